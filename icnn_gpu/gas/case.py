@@ -1,0 +1,114 @@
+"""A whole network with its demands and supplies."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+from icnn_gpu.errors import InputError
+from icnn_gpu.gas.components import (
+    Arc,
+    Compressor,
+    ControlValve,
+    FixedLoss,
+    FlexibleDemand,
+    Node,
+    Pipe,
+    ShortPipe,
+    Supply,
+    Valve,
+)
+
+Problem = Literal["operation", "design", "expansion"]
+
+PIPE_TABLES = ("pipes", "resistors")
+LINK_TABLES = ("compressors", "control_valves", "valves", "short_pipes", "fixed_losses")
+ARC_TABLES = PIPE_TABLES + LINK_TABLES
+TABLES = ("nodes", "supplies", "demands", *ARC_TABLES)
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    nodes: tuple[Node, ...]
+    supplies: tuple[Supply, ...]
+    pipes: tuple[Pipe, ...]
+    compressors: tuple[Compressor, ...] = ()
+    demands: tuple[FlexibleDemand, ...] = ()
+    resistors: tuple[Pipe, ...] = ()
+    control_valves: tuple[ControlValve, ...] = ()
+    valves: tuple[Valve, ...] = ()
+    short_pipes: tuple[ShortPipe, ...] = ()
+    fixed_losses: tuple[FixedLoss, ...] = ()
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        if not self.nodes:
+            raise InputError(f"{self.name}: the case has no nodes. Add at least one.")
+        for table in TABLES:
+            seen = set()
+            for part in getattr(self, table):
+                part.require(part.id not in seen, f"id {part.id} is used twice. Give each row its own id.")
+                seen.add(part.id)
+        ends: list[tuple[Arc | Supply | FlexibleDemand, str, str]] = []
+        ends += [(part, "node", part.node) for part in self.supplies + self.demands]
+        ends += [(arc, "from", arc.source) for arc in self.arcs]
+        ends += [(arc, "to", arc.target) for arc in self.arcs]
+        for owner, column, node in ends:
+            owner.require(
+                node in self.node_index,
+                f"{column} is {node!r}, which is not a node. Add that node, or correct the name.",
+            )
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {node.id: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def conduits(self) -> tuple[Pipe, ...]:
+        """Pipes, then resistors: the arcs that obey the flow law, each with a surrogate."""
+        return self.pipes + self.resistors
+
+    @cached_property
+    def links(self) -> tuple[Arc, ...]:
+        """The arcs that do not obey the flow law."""
+        return tuple(arc for table in LINK_TABLES for arc in getattr(self, table))
+
+    @cached_property
+    def arcs(self) -> tuple[Arc, ...]:
+        return self.conduits + self.links
+
+    @property
+    def surrogate_ids(self) -> tuple[str, ...]:
+        """One id per conduit. A pipe and a resistor may share an id, hence the prefix."""
+        return (*(pipe.id for pipe in self.pipes), *(f"resistor:{part.id}" for part in self.resistors))
+
+    @property
+    def has_co2(self) -> bool:
+        return bool(self.supplies) and all(supply.co2 is not None for supply in self.supplies)
+
+    def require_co2(self, purpose: str) -> None:
+        remedy = "Fill in the co2 column (kg/m³) for every supply, in the case or with --supplies."
+        if not self.supplies:
+            raise InputError(f"{self.name}: {purpose} needs supplies with CO₂ data. {remedy}")
+        for supply in self.supplies:
+            supply.require(supply.co2 is not None, f"co2 is missing, and {purpose} needs it. {remedy}")
+
+    def require_data_for(self, problem: str) -> None:
+        if problem == "design" and all(pipe.d_min is None for pipe in self.pipes):
+            raise InputError(
+                f"{self.name}, pipes.csv: no pipe can be sized. The design problem needs the columns "
+                "diameter, d_min, d_max and expansion_cost."
+            )
+        if problem == "expansion" and not any(arc.is_candidate for arc in self.arcs):
+            raise InputError(
+                f"{self.name}: nothing can be built. The expansion problem needs a build_cost in pipes.csv "
+                "or compressors.csv, or an ne_pipe or ne_compressor table."
+            )
+
+    def without_candidates(self) -> "Case":
+        if not any(arc.is_candidate for arc in self.arcs):
+            return self
+        existing: dict = {
+            table: tuple(arc for arc in getattr(self, table) if not arc.is_candidate) for table in ARC_TABLES
+        }
+        return replace(self, **existing)

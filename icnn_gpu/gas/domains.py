@@ -1,0 +1,42 @@
+"""The boxes on which a case's surrogates are trained."""
+
+import hashlib
+from dataclasses import fields
+
+import numpy as np
+
+from icnn_gpu.gas.case import TABLES, Case
+from icnn_gpu.gas.ranges import flow_ranges
+
+MIN_WIDTH = 1e-3  # A network needs a domain with an interior, even where the flow is known.
+_IRRELEVANT = {"origin", "x", "y", "cost", "co2", "expansion_cost", "length"}
+
+
+def input_names(problem: str) -> tuple[str, ...]:
+    return ("flow", "diameter") if problem == "design" else ("flow",)
+
+
+def reachable_box(case: Case, problem: str) -> tuple[np.ndarray, float]:
+    """(conduits, inputs, 2): where each conduit's inputs can lie; and the case's typical flow."""
+    ranges = flow_ranges(case, sized=problem == "design")
+    columns = [ranges.flow[: len(case.conduits)]]
+    if problem == "design":
+        columns.append(np.reshape([pipe.diameter_range for pipe in case.conduits], (-1, 2)))
+    return np.stack(columns, axis=1), ranges.typical_flow
+
+
+def training_domain(case: Case, problem: str) -> np.ndarray:
+    box, typical_flow = reachable_box(case, problem)
+    size = np.abs(box).max(axis=-1, keepdims=True)
+    size[:, 0] = size[:, 0].clip(min=MIN_WIDTH * typical_flow)
+    return box + (MIN_WIDTH * size - np.diff(box)).clip(min=0) * [-0.5, 0.5]
+
+
+def fingerprint(case: Case, problem: str) -> str:
+    """A digest of all that the domains depend on: not names of cases, prices or coordinates."""
+    digest = hashlib.sha256(repr(input_names(problem)).encode())
+    for table in TABLES:
+        parts = getattr(case, table)
+        names = [field.name for field in fields(parts[0]) if field.name not in _IRRELEVANT] if parts else []
+        digest.update(repr([[getattr(part, name) for name in names] for part in parts]).encode())
+    return digest.hexdigest()

@@ -1,0 +1,105 @@
+"""Elements of GasLib XML files, with their values in the native units."""
+
+import re
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+from icnn_gpu.errors import InputError
+from icnn_gpu.gas.physics import ATMOSPHERE
+from icnn_gpu.gas.readers.tables import Row
+from icnn_gpu.gas.readers.text import MAX_NESTING, decode
+
+# For each quantity: unit -> (factor, offset). The first unit is the one assumed where none is given.
+Units = dict[str, tuple[float, float]]
+_METRES = {"m": 1.0, "meter": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
+METRES: Units = {unit: (factor, 0) for unit, factor in _METRES.items()}
+PRESSURE: Units = {"bar": (1, 0), "barg": (1, ATMOSPHERE), "Pa": (1e-5, 0), "kPa": (1e-2, 0), "MPa": (10, 0)}
+PRESSURE_DIFFERENCE: Units = {unit: (factor, 0) for unit, (factor, _) in PRESSURE.items()}
+FLOW: Units = {"1000m_cube_per_hour": (0.024, 0), "m_cube_per_hour": (24e-6, 0), "m_cube_per_s": (0.0864, 0)}
+TEMPERATURE: Units = {"K": (1, 0), "Celsius": (1, 273.15), "Fahrenheit": (5 / 9, 459.67 * 5 / 9)}
+DENSITY: Units = {"kg_per_m_cube": (1, 0)}
+MOLAR_MASS: Units = {"kg_per_kmol": (1e-3, 0), "kg_per_mol": (1, 0)}
+PURE_NUMBER: Units = {"": (1, 0)}
+_UNIT_OPTIONAL = ("height", "dragFactor")
+
+
+@dataclass
+class Element:
+    tag: str
+    attributes: dict[str, str]
+    place: str
+    children: list["Element"] = field(default_factory=list)
+    was_read: bool = False
+
+    def error(self, complaint: str) -> InputError:
+        return InputError(f"{self.place}: {complaint}")
+
+    @property
+    def row(self) -> Row:
+        return Row(self.place, self.attributes)
+
+    def all(self, tag: str) -> list["Element"]:
+        return [child for child in self.children if child.tag == tag]
+
+    def value(self, units: Units) -> float:
+        self.was_read = True
+        unit = self.attributes.get("unit") or (next(iter(units)) if self.tag in _UNIT_OPTIONAL else "")
+        if unit not in units:
+            raise self.error(f"the unit of {self.tag} is {unit!r}. Use one of: {', '.join(units)}.")
+        factor, offset = units[unit]
+        # Twelve digits, so that one quantity in two units gives one number.
+        return float(f"{self.row.number('value') * factor + offset:.12g}")
+
+    def get(self, tag: str, units: Units, default: float | None = None) -> float:
+        found = self.all(tag)
+        if len(found) > 1:
+            raise found[1].error(f"{tag} is given twice. Keep one.")
+        if found:
+            return found[0].value(units)
+        if default is None:
+            raise self.error(f"{tag} is missing. Add it, with a value and a unit.")
+        return default
+
+    def positive(self, tag: str, units: Units) -> float:
+        return Row(self.place, {tag: repr(self.get(tag, units))}).positive(tag)
+
+
+def parse_xml(data: bytes, name: str) -> Element:
+    """The root element, without namespaces. A document type is refused, so no entity is ever expanded."""
+    parser = expat.ParserCreate("utf-8")
+    stack = [Element("", {}, name)]
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        place = f"{name}, line {parser.CurrentLineNumber}"
+        if len(stack) > MAX_NESTING:
+            raise InputError(f"{place}: nested more than {MAX_NESTING} levels deep. Is this a GasLib file?")
+        attributes = {key: text.strip() for key, text in attributes.items()}
+        if identifier := attributes.get("id") or stack[-1].attributes.get("id"):
+            place += f" ({identifier})"
+        element = Element(tag.rpartition(":")[2], attributes, place)
+        stack[-1].children.append(element)
+        stack.append(element)
+
+    def refuse_doctype(*_: object) -> None:
+        raise InputError(f"{name}, line {parser.CurrentLineNumber}: entities are not read. Remove the DOCTYPE.")
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: stack.pop()
+    parser.StartDoctypeDeclHandler = refuse_doctype
+    text = _decode_declared(data, name)
+    try:
+        # The declaration has done its job, and expat refuses one that follows a blank line.
+        parser.Parse(re.sub(r"<\?xml\s[^>]*\?>", "", text, count=1).encode(), True)
+    except expat.ExpatError as error:
+        raise InputError(f"{name} is not well-formed XML: {error}. Correct it there.") from error
+    return stack[0].children[0]
+
+
+def _decode_declared(data: bytes, name: str) -> str:
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|latin|cp)[\w-]+)", data[:200], re.I)
+    if declared:
+        try:
+            data = data.decode(declared[1].decode()).encode()
+        except (LookupError, UnicodeError) as error:
+            raise InputError(f"{name} does not match its declared encoding. Save it as UTF-8.") from error
+    return decode(data, name)

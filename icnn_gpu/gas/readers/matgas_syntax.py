@@ -1,0 +1,92 @@
+"""The syntax of matgas files. They look like MATLAB, but are only ever parsed."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from icnn_gpu.errors import InputError
+from icnn_gpu.gas.readers.tables import Row
+from icnn_gpu.gas.readers.text import MAX_ROWS
+
+_TOKEN = re.compile(r"""'(?:[^']|'')*'|"[^"]*"|%.*|[;\]}]|[^\s,;%\]}]+""")
+_ASSIGNMENT = re.compile(r"\s*\w+\.(\w+)\s*=\s*(.*)")
+_COLUMN_NAMES = "%column_names%"
+
+
+@dataclass
+class Table:
+    name: str
+    place: str
+    heading: list[str]  # The words of the comment above the table.
+    declared: bool  # Whether that comment is a %column_names% line.
+    lines: list[tuple[str, list[str]]] = field(default_factory=list)
+
+    def rows(self, columns: Sequence[str], required: int) -> list[Row]:
+        widest = max((len(cells) for _, cells in self.lines), default=0)
+        for place, cells in self.lines:
+            # In a ragged table, nobody can tell which value of a short row is the missing one.
+            if len(cells) < max(required, min(widest, len(columns))):
+                expected = columns[: max(required, widest)]
+                raise InputError(
+                    f"{place}: this row of {self.name} has {len(cells)} values, but needs {len(expected)}. "
+                    f"Give: {', '.join(expected)}."
+                )
+        return [Row(place, dict(zip(columns, cells, strict=False))) for place, cells in self.lines]
+
+
+def _unquoted(token: str) -> str:
+    return token[1:-1].replace("''", "'") if len(token) > 1 and token[0] == token[-1] in "'\"" else token
+
+
+def parse_matgas(text: str, name: str) -> tuple[dict[str, Row], dict[str, Table]]:
+    """The scalars, each as a row of one cell, and the tables."""
+    scalars: dict[str, Row] = {}
+    tables: dict[str, Table] = {}
+    table, comment, in_block_comment = None, "", False
+    for number, line in enumerate(text.split("\n"), start=1):
+        place, line = f"{name}, line {number}", line.strip()
+        if number > MAX_ROWS:
+            raise InputError(f"{name} has more than {MAX_ROWS:,} lines. Split it or trim it.")
+        if in_block_comment or line == "%{":
+            in_block_comment = line != "%}"
+            continue
+        if not line or line.startswith("%"):
+            comment = line or comment
+            continue
+        if assignment := _ASSIGNMENT.match(line):
+            if table is not None:
+                break
+            key, line = assignment.groups()
+            if key in tables:
+                raise InputError(f"{place}: the table {key} is given twice. Merge the two.")
+            if not line.startswith(("[", "{")):
+                tokens = [token for token in _TOKEN.findall(line) if token[0] not in "%;"]
+                scalars[key] = Row(place, {key: " ".join(map(_unquoted, tokens))})
+                comment = ""
+                continue
+            heading = comment.removeprefix(_COLUMN_NAMES).lstrip("%").replace(",", " ").split()
+            table = tables[key] = Table(key, place, heading, comment.startswith(_COLUMN_NAMES))
+            line, comment = line[1:], ""
+        if table is not None:
+            if _add_rows(table, line, place):
+                table, comment = None, ""
+        elif not re.match(r"(function|end)\b|;$", line):
+            raise InputError(f"{place}: {line[:40]!r} is not data, and code is never run. Remove the line.")
+    if table is not None:
+        raise InputError(f"{table.place}: the table {table.name} is never closed. End it with `];`.")
+    return scalars, tables
+
+
+def _add_rows(table: Table, line: str, place: str) -> bool:
+    """Add the rows on one line, and say whether the table ends there."""
+    cells: list[str] = []
+    for token in [*_TOKEN.findall(line), ";"]:
+        if token[0] not in "%;]}":
+            cells.append(_unquoted(token))
+            continue
+        if cells:
+            table.lines.append((place, cells))
+            cells = []
+        if token in ("]", "}"):
+            return True
+    return False
