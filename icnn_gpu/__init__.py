@@ -1,0 +1,56 @@
+"""Batched input-convex networks, their hyperplanes, and the gas cases that they serve."""
+
+from typing import TYPE_CHECKING
+
+from icnn_gpu.errors import BundleError, InputError
+from icnn_gpu.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from icnn_gpu.bundle.data import Bundle, Surrogate
+    from icnn_gpu.bundle.plots import plot_fits
+    from icnn_gpu.bundle.storage import load_bundle, save_bundle, save_planes
+    from icnn_gpu.evaluation import evaluate
+    from icnn_gpu.fitting import fit_case, fit_functions, fit_samples
+    from icnn_gpu.gas.case import Case
+    from icnn_gpu.gas.load import load_case
+    from icnn_gpu.gas.save import save_case
+    from icnn_gpu.nets.options import FitOptions
+
+__all__ = [
+    "Bundle",
+    "BundleError",
+    "Case",
+    "FitOptions",
+    "InputError",
+    "Surrogate",
+    "evaluate",
+    "fit_case",
+    "fit_functions",
+    "fit_samples",
+    "load_bundle",
+    "load_case",
+    "plot_fits",
+    "save_bundle",
+    "save_case",
+    "save_planes",
+]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "Bundle": "bundle.data",
+        "Case": "gas.case",
+        "FitOptions": "nets.options",
+        "Surrogate": "bundle.data",
+        "evaluate": "evaluation",
+        "fit_case": "fitting",
+        "fit_functions": "fitting",
+        "fit_samples": "fitting",
+        "load_bundle": "bundle.storage",
+        "load_case": "gas.load",
+        "plot_fits": "bundle.plots",
+        "save_bundle": "bundle.storage",
+        "save_case": "gas.save",
+        "save_planes": "bundle.storage",
+    },
+)

@@ -1,0 +1,1 @@
+"""The surrogate bundle and its file format. Nothing here imports torch."""

@@ -1,0 +1,110 @@
+"""The bundle: networks, hyperplanes, domains and error bounds of a batch of surrogates."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from icnn_gpu.errors import BundleError
+
+WEYMOUTH = "weymouth"
+CUSTOM = "custom"
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """max(convex) + min(concave), over rows [slopes, intercept]. `error` bounds law − surrogate."""
+
+    id: str
+    domain: np.ndarray  # (inputs, 2)
+    convex: np.ndarray  # (planes, inputs + 1)
+    concave: np.ndarray
+    error: tuple[float, float]
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """(..., inputs) -> (...)"""
+        return heights(self.convex, points).max(axis=-1) + heights(self.concave, points).min(axis=-1)
+
+
+def heights(planes: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return np.asarray(points) @ planes[:, :-1].T + planes[:, -1]
+
+
+def weymouth(points: np.ndarray) -> np.ndarray:
+    """φ|φ|, or φ|φ|/d if the last axis holds two inputs."""
+    return points[..., 0] * np.abs(points[..., 0]) / points[..., 1:].prod(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The convex or the concave networks of a bundle, with their supporting planes."""
+
+    weights: tuple[np.ndarray, ...]  # For each layer: (surrogates, outputs, inputs)
+    biases: tuple[np.ndarray, ...]  # For each layer: (surrogates, outputs)
+    planes: np.ndarray  # (all planes, inputs + 1), one surrogate's after another's
+    counts: np.ndarray  # (surrogates,) planes of each, at least 1
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        return np.cumsum(self.counts) - self.counts
+
+    def planes_of(self, index: int) -> np.ndarray:
+        return self.planes[self.starts[index] :][: self.counts[index]]
+
+    @cached_property
+    def padded_planes(self) -> np.ndarray:
+        """(surrogates, most planes, inputs + 1); a shorter set repeats its last plane."""
+        slots = np.minimum(np.arange(self.counts.max(initial=1)), self.counts[:, None] - 1)
+        return self.planes[self.starts[:, None] + slots]
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    ids: tuple[str, ...]
+    inputs: tuple[str, ...]
+    domain: np.ndarray  # (surrogates, inputs, 2)
+    convex: Part
+    concave: Part
+    error: np.ndarray  # (surrogates, 2)
+    law: str = WEYMOUTH
+    case: str = ""
+    fingerprint: str = ""
+    config: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def certified(self) -> bool:
+        """Whether the error bounds are exact. Otherwise they only cover the samples."""
+        return self.law == WEYMOUTH
+
+    @property
+    def plane_counts(self) -> np.ndarray:
+        return self.convex.counts + self.concave.counts
+
+    @property
+    def largest_errors(self) -> np.ndarray:
+        return np.abs(self.error).max(axis=1)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.ids)}
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __iter__(self) -> Iterator[Surrogate]:
+        return (self[index] for index in range(len(self)))
+
+    def __getitem__(self, key: str | int) -> Surrogate:
+        if isinstance(key, str) and key not in self._positions:
+            raise BundleError(f"The bundle has no surrogate {key!r}. Its ids begin: {', '.join(self.ids[:8])}.")
+        index = self._positions[key] if isinstance(key, str) else key
+        low, high = self.error[index].tolist()
+        return Surrogate(
+            self.ids[index],
+            self.domain[index],
+            self.convex.planes_of(index),
+            self.concave.planes_of(index),
+            (low, high),
+        )

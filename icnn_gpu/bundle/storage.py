@@ -1,0 +1,109 @@
+"""The bundle's file format: safetensors with JSON metadata. docs/formats.md describes it."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from icnn_gpu.bundle.data import Bundle, Part
+from icnn_gpu.errors import BundleError
+from icnn_gpu.files import write_atomically
+
+FORMAT_VERSION = 1
+PLANES_FORMAT_VERSION = 1
+_METADATA_KEY = "icnn_gpu"  # A single key, since safetensors writes several in no fixed order.
+_PARTS = ("convex", "concave")
+_DESCRIPTION = ("law", "case", "fingerprint", "config")
+_REMEDY = "Copy it again, or make a new one with `python -m train`."
+
+
+def _checksum(tensors: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) -> str:
+    digest = hashlib.sha256(json.dumps(metadata, sort_keys=True).encode())
+    for name, tensor in sorted(tensors.items()):
+        digest.update(f"{name}{tensor.dtype.str}{tensor.shape}".encode() + tensor.tobytes())
+    return digest.hexdigest()
+
+
+def save_bundle(bundle: Bundle, path: str | Path) -> None:
+    tensors = {"domain": bundle.domain, "error": bundle.error}
+    for name in _PARTS:
+        part: Part = getattr(bundle, name)
+        tensors |= {f"{name}.planes": part.planes, f"{name}.counts": part.counts}
+        tensors |= {f"{name}.weight.{layer}": weight for layer, weight in enumerate(part.weights)}
+        tensors |= {f"{name}.bias.{layer}": bias for layer, bias in enumerate(part.biases)}
+    tensors = {name: np.ascontiguousarray(tensor) for name, tensor in tensors.items()}
+    metadata = {name: getattr(bundle, name) for name in ("ids", "inputs", *_DESCRIPTION)}
+    metadata["format_version"] = FORMAT_VERSION
+    metadata["checksum"] = _checksum(tensors, metadata)
+    write_atomically(path, safetensors.numpy.save(tensors, {_METADATA_KEY: json.dumps(metadata, sort_keys=True)}))
+
+
+def load_bundle(path: str | Path) -> Bundle:
+    try:
+        if not Path(path).is_file():
+            raise BundleError(f"{path}: no such bundle. Check the path, or make one with `python -m train`.")
+        with safetensors.safe_open(path, "numpy") as file:
+            metadata = json.loads(file.metadata()[_METADATA_KEY])
+            if metadata["format_version"] > FORMAT_VERSION:
+                raise BundleError(
+                    f"{path} has format version {metadata['format_version']}, and this release reads up to "
+                    f"{FORMAT_VERSION}. Upgrade icnn-gpu."
+                )
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        if metadata.pop("checksum") != _checksum(tensors, metadata):
+            raise BundleError(f"{path} was altered after it was written: its checksum is wrong. {_REMEDY}")
+        return _assemble(tensors, metadata)
+    except BundleError:
+        raise
+    except (safetensors.SafetensorError, OSError, ValueError, LookupError, TypeError, RecursionError) as error:
+        raise BundleError(f"{path} is truncated, damaged or not a bundle ({error}). {_REMEDY}") from error
+
+
+def _assemble(tensors: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) -> Bundle:
+    count, inputs = len(metadata["ids"]), len(metadata["inputs"])
+    expected = {"domain": (count, inputs, 2), "error": (count, 2)}
+    parts = []
+    for name in _PARTS:
+        layers = range(sum(key.startswith(f"{name}.weight.") for key in tensors))
+        weights, biases = (tuple(tensors[f"{name}.{kind}.{layer}"] for layer in layers) for kind in ("weight", "bias"))
+        parts.append(Part(weights, biases, tensors[f"{name}.planes"], tensors[f"{name}.counts"]))
+        sizes = [inputs, *(bias.shape[1] for bias in biases[:-1]), 1]
+        expected |= {f"{name}.counts": (count,), f"{name}.planes": (parts[-1].counts.sum(), inputs + 1)}
+        expected |= {f"{name}.weight.{layer}": (count, sizes[layer + 1], sizes[layer]) for layer in layers}
+        expected |= {f"{name}.bias.{layer}": (count, sizes[layer + 1]) for layer in layers}
+        if len(layers) < 2 or (parts[-1].counts < 1).any():
+            raise ValueError(f"the {name} networks lack layers or planes")
+    for name, shape in expected.items():
+        if tensors[name].shape != shape or not np.isfinite(tensors[name]).all():
+            raise ValueError(f"{name} is not a finite array of shape {shape}")
+    convex, concave = parts
+    return Bundle(
+        tuple(metadata["ids"]),
+        tuple(metadata["inputs"]),
+        tensors["domain"],
+        convex,
+        concave,
+        tensors["error"],
+        **{name: metadata[name] for name in _DESCRIPTION},
+    )
+
+
+def save_planes(bundle: Bundle, path: str | Path) -> None:
+    """Write the hyperplanes as plain JSON, for any other modelling system."""
+    surrogates = [
+        {
+            "id": surrogate.id,
+            "domain": surrogate.domain.tolist(),
+            "convex": surrogate.convex.tolist(),
+            "concave": surrogate.concave.tolist(),
+            "error": list(surrogate.error),
+        }
+        for surrogate in bundle
+    ]
+    header = {"format_version": PLANES_FORMAT_VERSION, "inputs": bundle.inputs, "certified": bundle.certified}
+    write_atomically(path, json.dumps({**header, "surrogates": surrogates}))

@@ -1,0 +1,70 @@
+"""Evaluating a whole bundle on NumPy arrays or torch tensors."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import torch
+
+from icnn_gpu.bundle.data import Bundle
+from icnn_gpu.errors import InputError
+from icnn_gpu.kernels.dispatch import evaluate_planes
+
+OUTSIDE = ("raise", "extrapolate", "nan")
+
+
+class Values(NamedTuple):
+    """Arrays if the points were an array, and tensors on their device if they were a tensor."""
+
+    value: Any  # (surrogates, points)
+    gradient: Any = None  # (surrogates, points, inputs)
+    active: Any = None  # (surrogates, points, 2): the row of the convex and of the concave plane
+
+
+def evaluate(
+    bundle: Bundle,
+    points: np.ndarray | torch.Tensor,
+    *,
+    gradient: bool = False,
+    active: bool = False,
+    outside: Literal["raise", "extrapolate", "nan"] = "raise",
+) -> Values:
+    """Every surrogate at its (surrogates, points, inputs) or at shared (points, inputs) points.
+
+    The work is in float32 for float32 points, else in float64, and autograd can pass through it.
+    The error bounds hold only within the domains. For a point `outside`, the call can raise an
+    InputError, extrapolate along the outermost planes, or give nan.
+    """
+    if outside not in OUTSIDE:
+        raise InputError(f"outside is {outside!r}. Use one of: {', '.join(OUTSIDE)}.")
+    is_tensor = isinstance(points, torch.Tensor)
+    tensor = points if isinstance(points, torch.Tensor) else torch.from_numpy(np.require(points, None, "CW"))
+    tensor = tensor if tensor.dtype == torch.float32 else tensor.double()
+    upper = evaluate_planes(torch.from_numpy(bundle.convex.padded_planes), tensor, gradient, active)
+    lower = evaluate_planes(torch.from_numpy(-bundle.concave.padded_planes), tensor, gradient, active)
+    value = upper.value - lower.value if tensor.requires_grad else upper.value.sub_(lower.value)
+    slope = None if upper.gradient is None or lower.gradient is None else upper.gradient - lower.gradient
+    rows = None if upper.active is None or lower.active is None else torch.stack([upper.active, lower.active], 2)
+
+    strays = None if outside == "extrapolate" else _strays(bundle, tensor.detach())
+    if strays is not None and outside == "raise":
+        row, column = strays.nonzero()[0].tolist()
+        raise InputError(
+            f"Point {column} lies outside the domain {bundle.domain[row].tolist()} of {bundle.ids[row]}, "
+            'where no error bound holds. Move it, or pass outside="extrapolate" or "nan".'
+        )
+    if strays is not None:
+        value = value.masked_fill(strays, torch.nan)
+        slope = None if slope is None else slope.masked_fill(strays[..., None], torch.nan)
+    return Values(*(each if is_tensor or each is None else each.numpy() for each in (value, slope, rows)))
+
+
+def _strays(bundle: Bundle, points: torch.Tensor) -> torch.Tensor | None:
+    """A (surrogates, points) mask of the points outside their domain by more than rounding, if any are."""
+    domain = torch.from_numpy(bundle.domain).to(points)[:, None]
+    room = 4 * torch.finfo(points.dtype).eps * domain.abs().amax(dim=3)
+    low, high = domain[..., 0] - room, domain[..., 1] + room
+    if not points.numel():
+        return None
+    if (points.amin(dim=-2, keepdim=True) >= low).all() and (points.amax(dim=-2, keepdim=True) <= high).all():
+        return None
+    return ~((points >= low) & (points <= high)).all(dim=2)

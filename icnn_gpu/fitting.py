@@ -1,0 +1,65 @@
+"""Fitting bundles in one call, without Lightning."""
+
+from collections.abc import Callable, Sequence
+
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from icnn_gpu.bundle.data import Bundle
+from icnn_gpu.export import export_bundle
+from icnn_gpu.gas.case import Case
+from icnn_gpu.jobs import Job, case_job, function_job, samples_job
+from icnn_gpu.kernels.selection import choose_device
+from icnn_gpu.nets.fit import Fit
+from icnn_gpu.nets.options import FitOptions
+
+
+def run_job(job: Job, options: FitOptions | None = None) -> Bundle:
+    options = options or FitOptions()
+    fit = Fit(job.target, options, choose_device(options.device), job.counts)
+    for step in range(len(fit.schedule)):
+        fit.step(step)
+    return export_bundle(job, *fit.result(), options)
+
+
+def fit_case(
+    case: Case, problem: str = "operation", *, options: FitOptions | None = None, tolerance: float | None = None
+) -> Bundle:
+    """Surrogates of each pipe's flow law, with exact error bounds.
+
+    With a `tolerance` in bar, each pipe gets the fewest neurons that keep its pressure error within it.
+    """
+    return run_job(case_job(case, problem, tolerance), options)
+
+
+def fit_functions(
+    function: Callable[[Tensor], Tensor],
+    domain: ArrayLike,
+    *,
+    shape: str = "convex",
+    options: FitOptions | None = None,
+    ids: Sequence[str] | None = None,
+    inputs: Sequence[str] | None = None,
+) -> Bundle:
+    """Surrogates of a batch of functions, each on its row of the (functions, inputs, 2) `domain`.
+
+    `function` maps a float64 CPU tensor (functions, points, inputs) to (functions, points). `shape` is
+    convex, concave or convex+concave. The error bounds come from a dense grid and are not certified.
+    """
+    return run_job(function_job(function, domain, shape, ids, inputs), options)
+
+
+def fit_samples(
+    points: Sequence[ArrayLike],
+    values: Sequence[ArrayLike],
+    *,
+    shape: str = "convex",
+    options: FitOptions | None = None,
+    ids: Sequence[str] | None = None,
+    inputs: Sequence[str] | None = None,
+) -> Bundle:
+    """Least-squares surrogates, from a (samples, inputs) and a (samples,) array for each function.
+
+    The error bounds cover the samples only and are not certified.
+    """
+    return run_job(samples_job("samples", points, values, shape, ids, inputs), options)

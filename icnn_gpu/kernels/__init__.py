@@ -1,0 +1,1 @@
+"""One kernel interface with three back ends: torch, compiled CPU code and CUDA."""

@@ -1,0 +1,1 @@
+"""Batched input-convex networks and how they are fitted."""

@@ -1,0 +1,1 @@
+"""Activation enumeration and exact error bounds, on the training device."""

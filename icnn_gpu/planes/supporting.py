@@ -1,0 +1,51 @@
+"""The supporting hyperplanes of convex and concave networks."""
+
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from icnn_gpu.kernels.dispatch import screen_patterns
+from icnn_gpu.nets.networks import Networks
+from icnn_gpu.planes.regions import linear_regions, planes_of, region_chunks
+
+SAME_PLANE = 1e-13
+
+
+def supporting_planes(
+    networks: Networks, domain: Tensor, method: Literal["split", "screen"] = "split"
+) -> tuple[Tensor, Tensor]:
+    """The distinct planes that are active on the domain, and how many each network has.
+
+    The planes are (total, inputs + 1), by network and then by slope. "screen" tries all 2^p patterns
+    of p neurons, as the paper does; "split" finds the same planes and visits only those that occur.
+    """
+    found, counts = [], []
+    for part in region_chunks(networks):
+        batch = networks[part]
+        if method == "screen":
+            owner, pattern = screen_patterns(batch, domain[part])
+        else:
+            regions = linear_regions(batch, domain[part])
+            owner, pattern = regions.owner, regions.pattern
+        owner, planes = _distinct(owner, planes_of(batch, owner, pattern))
+        found.append(planes)
+        counts.append(torch.bincount(owner, minlength=len(batch)))
+    if not found:
+        return domain.new_empty(0, networks.inputs + 1), domain.new_empty(0, dtype=torch.long)
+    return torch.cat(found), torch.cat(counts)
+
+
+def _distinct(owner: Tensor, planes: Tensor) -> tuple[Tensor, Tensor]:
+    """Drop repeats, which come from neurons with no effect on the output.
+
+    Two supporting planes of a convex function with equal slopes are one plane.
+    """
+    order = torch.arange(len(owner), device=owner.device)
+    for key in (*planes.unbind(dim=1)[-2::-1], owner):
+        order = order[key[order].argsort(stable=True)]
+    owner, planes = owner[order], planes[order]
+    slopes = planes[:, :-1]
+    repeats = (slopes.diff(dim=0).abs() <= SAME_PLANE * slopes[1:].abs()).all(dim=1) & (owner.diff() == 0)
+    keep = torch.nn.functional.pad(~repeats, (1, 0), value=True)
+    return owner[keep], planes[keep]
