@@ -1,0 +1,1 @@
+"""Surrogates as constraints of Pyomo and CVXPY models."""

@@ -1,0 +1,1 @@
+"""The network's constraints, written once in Pyomo, and their matrix form."""

@@ -1,0 +1,76 @@
+"""The limits that hold in each mode of an arc, as linear rows with one binary for each mode."""
+
+from collections.abc import Iterator, Sequence
+from math import inf
+from typing import Any
+
+import pyomo.environ as pyo
+
+from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.components import Pipe
+from icnn_gpu.gas.modes import FREE, Interval, Mode, modes_of
+from optimize.model.units import Units
+
+Form = Sequence[tuple[float, Any]]  # Coefficients and variables.
+
+
+def add_modes(model: pyo.ConcreteModel, case: Case, units: Units) -> None:
+    """Σₘ lowₘ · modeₘ ≤ form ≤ Σₘ highₘ · modeₘ and Σₘ modeₘ = 1, for each form that a mode limits.
+
+    Where a mode sets no limit, the form's own range stands in, so no big-M is guessed.
+    """
+    model.pressure = pyo.Var(range(len(case.nodes)), dense=False)
+    model.one_mode, model.switched, model.limited = pyo.ConstraintList(), pyo.ConstraintList(), pyo.ConstraintList()
+    for index, arc in enumerate(case.arcs):
+        modes = modes_of(arc)
+        choices = [model.mode[index, number] for number in range(len(modes))] if len(modes) > 1 else [model.one]
+        if len(modes) > 1:
+            model.one_mode.add(sum(choices) == 1)
+        for form, limits in _limited_forms(model, case, index, modes, units):
+            for sign, floors in ((1, [low for low, _ in limits]), (-1, [-high for _, high in limits])):
+                signed = [(sign * coefficient, variable) for coefficient, variable in form]
+                _add_floor(model.switched if len(modes) > 1 else model.limited, signed, floors, choices)
+
+
+def _add_floor(rows: pyo.ConstraintList, form: Form, floors: list[float], choices: list[Any]) -> None:
+    least, most = (sum(pick(c * variable.lb, c * variable.ub) for c, variable in form) for pick in (min, max))
+    if max(floors) > least:
+        floor = sum(min(max(floor, least), most + 1) * choice for floor, choice in zip(floors, choices, strict=True))
+        rows.add(sum(coefficient * variable for coefficient, variable in form) - floor >= 0)
+
+
+def _limited_forms(
+    model: pyo.ConcreteModel, case: Case, index: int, modes: list[Mode], units: Units
+) -> Iterator[tuple[Form, list[Interval]]]:
+    arc = case.arcs[index]
+    ends = case.node_index[arc.source], case.node_index[arc.target]
+    source, target = (model.squared_pressure[end] for end in ends)
+
+    def scaled(limits: Interval, unit: float, power: int = 1) -> Interval:
+        return (limits[0] / unit) ** power, (limits[1] / unit) ** power
+
+    yield [(1, model.flow[index])], [scaled(mode.flow, units.flow) for mode in modes]
+    yield [(1, source)], [scaled(mode.source, units.pressure, 2) for mode in modes]
+    yield [(1, target)], [scaled(mode.target, units.pressure, 2) for mode in modes]
+    if isinstance(arc, Pipe) and arc.is_candidate:
+        yield [(1, source), (-arc.outlet_weight, target), (-1, model.drop[index])], [FREE, (0, 0)]
+
+    # A pressure difference of zero is a ratio of one, which needs no square root.
+    ratios = [
+        (max(mode.ratio[0], mode.drop[1] <= 0), min(mode.ratio[1], 1 if mode.drop[0] >= 0 else inf)) for mode in modes
+    ]
+    for ratio in sorted({limit for limits in ratios for limit in limits} - {0, inf}):
+        scale = max(ratio**2, 1)
+        signs = [(0 if low >= ratio else -inf, 0 if high <= ratio else inf) for low, high in ratios]
+        yield [(1 / scale, target), (-(ratio**2) / scale, source)], signs
+
+    drops = [scaled(mode.drop, units.pressure) for mode in modes]
+    least, most = source.lb**0.5 - target.ub**0.5, source.ub**0.5 - target.lb**0.5
+    if any(
+        (low > (max(least, 0) if ratio[1] <= 1 else least) and low != 0)
+        or (high < (min(most, 0) if ratio[0] >= 1 else most) and high != 0)
+        for (low, high), ratio in zip(drops, ratios, strict=True)
+    ):
+        for end in ends:
+            model.pressure[end].bounds = tuple(limit**0.5 for limit in model.squared_pressure[end].bounds)
+        yield [(1, model.pressure[ends[0]]), (-1, model.pressure[ends[1]])], drops

@@ -1,0 +1,1 @@
+"""Linear relaxations of the flow law, and bound tightening over them."""

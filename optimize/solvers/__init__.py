@@ -1,0 +1,1 @@
+"""Thin layers over HiGHS, SCIP, Gurobi and IPOPT. They know nothing about gas."""

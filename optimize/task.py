@@ -1,0 +1,71 @@
+"""What to plan, and how. This module imports nothing heavy, because `--help` reads it."""
+
+import math
+from dataclasses import dataclass
+
+from icnn_gpu.errors import InputError
+from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.components import LARGEST_NUMBER, Pipe
+
+PROBLEMS = ("operation", "design", "expansion")
+METHODS = ("certified", "icnn", "miqp", "ipopt", "global")
+METHODS_WITH_BUNDLE = ("certified", "icnn")
+FORMULATIONS = ("incremental", "kkt")
+SOLVERS = ("highs", "scip", "gurobi")
+SMALLEST_GAP = 1e-7  # Below this, the solvers' own tolerances would decide the outcome.
+
+
+def _require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}. Use one of: {', '.join(choices)}.")
+
+
+@dataclass(frozen=True)
+class Task:
+    """A problem on a case. Only the expansion problem keeps the case's candidates."""
+
+    case: Case
+    problem: str = "operation"
+    cap: float | None = None
+    tax: float | None = None
+
+    def __post_init__(self) -> None:
+        _require_choice("problem", self.problem, PROBLEMS)
+        self.case.require_data_for(self.problem)
+        for name, value, unit in (("cap", self.cap, "kt a day"), ("tax", self.tax, "€/t")):
+            if value is not None:
+                if not 0 <= value <= LARGEST_NUMBER:
+                    raise InputError(f"{name} is {value:g}. Give a finite number of {unit}, zero or more.")
+                self.case.require_co2(f"--{name}")
+        if self.problem != "expansion":
+            object.__setattr__(self, "case", self.case.without_candidates())
+
+    def is_sized(self, pipe: Pipe) -> bool:
+        return self.problem == "design" and pipe.d_min is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    method: str = "certified"
+    formulation: str = "incremental"
+    solver: str | None = None  # None: HiGHS for linear models, SCIP for the others.
+    gap: float = 1e-4
+    time_limit: float = 100.0
+    starts: int = 20
+    seed: int = 0
+    workers: int = 1
+
+    def __post_init__(self) -> None:
+        _require_choice("method", self.method, METHODS)
+        _require_choice("formulation", self.formulation, FORMULATIONS)
+        _require_choice("solver", self.solver or "highs", SOLVERS)
+        if self.solver == "highs" and self.method in ("miqp", "global"):
+            raise InputError(f"HiGHS cannot solve the nonlinear model of {self.method}. Use --solver scip.")
+        if not 0 <= self.gap < math.inf:
+            raise InputError(f"gap is {self.gap:g}. Give a share of the objective, such as 1e-4.")
+        if not self.time_limit >= 0:
+            raise InputError(f"time limit is {self.time_limit:g}. Give a number of seconds, zero or more.")
+        for name, least in (("starts", 1), ("workers", 1), ("seed", 0)):
+            if getattr(self, name) < least:
+                raise InputError(f"{name} is {getattr(self, name)}. Give {least} or more.")
+        object.__setattr__(self, "gap", max(self.gap, SMALLEST_GAP))
