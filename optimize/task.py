@@ -51,7 +51,7 @@ class Settings:
     solver: str | None = None  # None: HiGHS for linear models, SCIP for the others.
     gap: float = 1e-4
     time_limit: float = 100.0
-    starts: int = 20
+    starts: int = 50
     seed: int = 0
     workers: int = 1
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from icnn_gpu.gas.case import ARC_TABLES
 from icnn_gpu.gas.components import Arc, FixedLoss, Pipe, ShortPipe, Station, Valve
-from optimize.plan import Table
+from optimize.result import Table
 from optimize.task import Task
 
 LAW_TOLERANCE = 1e-6  # Of the largest p_max².

@@ -17,12 +17,16 @@ if TYPE_CHECKING:
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
+def require_picture_name(path: str | Path) -> None:
+    if Path(path).suffix.lower() not in PICTURE_SUFFIXES:
+        raise InputError(f"{path}: not a picture's name. End it in {', '.join(PICTURE_SUFFIXES)}.")
+
+
 def plot_fits(bundle: Bundle, path: str | Path, count: int = 4) -> None:
     """Draw the `count` surrogates with the largest relative error, each above its error."""
     from matplotlib.figure import Figure
 
-    if Path(path).suffix.lower() not in PICTURE_SUFFIXES:
-        raise InputError(f"{path}: not a picture's name. End it in {', '.join(PICTURE_SUFFIXES)}.")
+    require_picture_name(path)
     worst = np.argsort(-relative_errors(bundle), kind="stable")[:count]
     columns = max(len(worst), 1)
     figure = Figure(figsize=(3.6 * columns, 5.6), layout="constrained")

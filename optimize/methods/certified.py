@@ -4,22 +4,23 @@ import logging
 
 import numpy as np
 
+from icnn_gpu.bundle.data import Bundle
 from optimize.clock import Clock
-from optimize.methods.outcome import OnProgress, Outcome, Progress
+from optimize.methods.outcome import OnProgress, Outcome
 from optimize.methods.polish import Incumbent, Polisher, better
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
-from optimize.relaxation.guide import Guide
+from optimize.relaxation.guide import Guide, guide_from
 from optimize.relaxation.pieces import Relaxation
 from optimize.relaxation.region import Marks, Region
-from optimize.relaxation.tightening import minimize_cost, tighten
-from optimize.solvers.highs import LinearProgram
+from optimize.relaxation.tightening import STALLED, Prober, Round
+from optimize.result import Progress
+from optimize.solvers.linear import Minimum
 from optimize.solvers.milp import NO_HEURISTICS, solve_milp
 from optimize.task import Settings
 
 logger = logging.getLogger(__name__)
 CUTOFF_SHARE = 0.99  # Of the gap, so that rounding cannot lift a proven gap above the one asked for.
-STALLED = 0.1  # Tightening has stalled if it shrinks the ranges by a smaller share.
 MILP_TOLERANCE = 1e-6  # Taken off every MILP's bound, in model units.
 
 
@@ -52,19 +53,27 @@ class Search:
     def _cutoff(self) -> float:
         return self._best - CUTOFF_SHARE * self._allowance if self.incumbent else np.inf
 
-    def run(self, until_first_plan: bool = False) -> Outcome:
+    def run(self, until_first_plan: bool = False, until: Clock | None = None) -> Outcome:
+        self._clock = until or self._clock
+
         def is_over() -> bool:
             return self._bound >= self._cutoff or self._clock.expired or (until_first_plan and bool(self.incumbent))
 
-        self._solve_lp()
+        prober = self._solve_lp(polish=True)
         while not is_over():
-            shrinkage = tighten(self._region, self._guide, self._cutoff, self._clock)
-            best = self._best
-            self._solve_lp()
+            best, tightening = self._best, Round(self._region)
+            batches = list(tightening)
+            for batch in batches:
+                if not is_over():
+                    prober.tighten(batch)
+                    prober = self._solve_lp(polish=batch is batches[-1])
+            shrinkage = tightening.shrinkage
             logger.debug("%.2f s: shrank by %.3f, %.7g to %.7g", self._clock.elapsed, shrinkage, self._bound, self._best)
             promising = self.incumbent and (shrinkage > STALLED or self._best < best - self._allowance)
-            if not promising and not is_over() and not self._solve_milp() and shrinkage < 1e-3:
-                break
+            if not promising and not is_over():
+                if not self._solve_milp() and shrinkage < 1e-3:
+                    break
+                prober = self._solve_lp(polish=False)
         return Outcome(self.incumbent, self._bound * self._instance.units.cost)
 
     def try_start(self, point: np.ndarray) -> None:
@@ -85,15 +94,14 @@ class Search:
             values = (value * self._instance.units.cost for value in (self._best, min(self._bound, self._best)))
             self._on_progress(Progress(self._clock.elapsed, *(v if np.isfinite(v) else None for v in values)))
 
-    def _solve_lp(self) -> None:
-        if self._region.is_empty:
-            self._raise_bound(np.inf)
-            return
-        relaxation = Relaxation(self._region, self._guide, split=False)
-        minimum = minimize_cost(relaxation, LinearProgram(relaxation.program, self._clock), self._allowance / 10)
+    def _solve_lp(self, polish: bool) -> Prober:
+        cutoff = self._cutoff
+        prober = Prober(self._region, self._guide, cutoff, self._clock)
+        minimum = Minimum(np.inf) if self._region.is_empty else prober.least_cost(max(self._allowance, (cutoff - self._bound) * knob('KP',0.2) if self.incumbent else 0) / 10)
         self._raise_bound(minimum.bound)
-        if minimum.point is not None and self._bound < self._cutoff:
+        if polish and minimum.point is not None and self._bound < cutoff:
             self.try_start(minimum.point)
+        return prober if self._cutoff >= cutoff - self._allowance / 100 or self._bound >= self._cutoff else self._solve_lp(polish=False)
 
     def _solve_milp(self) -> bool:
         """Returns whether trying again could give more."""
@@ -119,3 +127,18 @@ class Search:
             refined += relaxation.refine(answer.point, max(8, len(self._region.system.laws) // 6))
         logger.debug("%.2f s: MILP with %d binaries, %.7g to %.7g, %s", self._clock.elapsed, len(relaxation.binaries), self._bound, self._best, answer.finished)
         return refined > 0 or not answer.finished
+
+
+def solve_certified(
+    instance: Instance,
+    bundle: Bundle | None,
+    settings: Settings,
+    clock: Clock,
+    on_progress: OnProgress | None = None,
+    start: np.ndarray | None = None,
+) -> Outcome:
+    """`start` is a point of another instance of the same network. It passes on no bounds."""
+    search = Search(instance, guide_from(bundle, instance), settings, clock, on_progress)
+    if start is not None:
+        search.try_start(start)
+    return search.run()

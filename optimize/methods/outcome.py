@@ -3,16 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
 
 from optimize.methods.polish import Incumbent
 
-
-class Progress(NamedTuple):
-    seconds: float
-    objective: float | None
-    bound: float | None
-
+from optimize.result import Progress
 
 OnProgress = Callable[[Progress], None]
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimize.clock import Clock
-from optimize.model.instance import Instance
-from optimize.plan import Plan
+from optimize.model.instance import Instance, Plan
 from optimize.solvers.ipopt import LocalSolution, LocalSolver
 from optimize.verify import verify_plan
 

@@ -1,5 +1,7 @@
 """One task's models, and the way back from a point of them to a plan."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,17 @@ from icnn_gpu.gas.modes import modes_of
 from icnn_gpu.gas.ranges import flow_ranges
 from optimize.model.network import Network, network_model
 from optimize.model.system import compile_network
-from optimize.plan import Plan
+from optimize.result import Table
 from optimize.task import Task
 
 SMALLEST_OBJECTIVE = 1e-2  # In model units. Nearer to zero, the gap is a share of this instead.
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    tables: Mapping[str, Table]  # By the names of the case's tables, in its own units.
+    objective: float
+    carbon_price: float | None
 
 
 class Instance:

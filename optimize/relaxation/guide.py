@@ -11,7 +11,7 @@ import numpy as np
 from icnn_gpu.bundle.data import Bundle, Surrogate
 from optimize.model.instance import Instance
 
-PLANES = {"operation": 3, "expansion": 3, "design": 6}  # Of each network's; more slow the LPs down.
+PLANES = {"operation": knob("PO",3), "expansion": knob("PO",3), "design": knob("PD",6)}  # Of each network's; more slow the LPs down.
 KINKS = 7
 
 
@@ -27,8 +27,9 @@ def _touching_shares(surrogate: Surrogate) -> np.ndarray:
     return (slopes - slopes[0]) / np.ptp(slopes) if len(slopes) > 1 else np.array([0.0, 1.0])
 
 
-def guide_from(bundle: Bundle, instance: Instance) -> Guide:
-    shares = [_touching_shares(bundle[name]) for name in instance.task.case.surrogate_ids]
+def guide_from(bundle: Bundle | None, instance: Instance) -> Guide:
+    """A law without a network is divided evenly."""
+    shares = [_touching_shares(bundle[name]) for name in instance.task.case.surrogate_ids] if bundle else []
     shares += [np.array([0.0, 1.0])] * (len(instance.system.laws) - len(shares))
 
     def thinned(count: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from optimize.relaxation.region import NARROWEST, Marks, Region
 from optimize.solvers.program import NO_COLUMN, Program
 
 NEGLIGIBLE = 1e-7  # A misfit of the drop, in model units.
+Block = tuple[np.ndarray | float, ...]  # Pieces, and the coefficients of their flow, drop, size and weight.
 
 
 class Relaxation:
@@ -19,23 +20,24 @@ class Relaxation:
         r ((a + b) x − a b w) ≥ s̲ y + y̲ (s − s̲ w)       the chord of r x² over both McCormick
         r ((a + b) x − a b w) ≥ s̄ y + ȳ (s − s̄ w)       planes of the product y s
 
-    Without `split`, only zero flow is a breakpoint: the LP's bound would be no better with more.
+    Without `split`, the result is meant as an LP, whose bound breakpoints would not raise. A law of fixed
+    size then stays whole across zero, and is seen once from each side, under the tangents that hold there.
     """
 
     def __init__(self, region: Region, guide: Guide, split: bool) -> None:
         self._region, self._guide, self._laws = region, guide, region.system.laws
         low, high = np.sort(region.flow_limits(), axis=0)
-        self.breakpoints = self._breakpoints(low, high, split)
-        program, above = self._with_copies(region.system.with_strong_switches(region.lower.copy(), region.upper.copy()))
+        turns = self._laws.resistance * np.minimum(-low, high).clip(min=0) ** 2 / region.size_limits()[0] > NEGLIGIBLE
+        whole = turns & ~self._laws.sized & (not split)
+        self.breakpoints = self._breakpoints(low, high, np.flatnonzero(turns & ~whole), split)
+        self.program, above = self._with_copies(region.system.with_strong_switches(region.lower.copy(), region.upper.copy()))
         self.binaries = above[3]
-        self._lay_out_pieces(low, high, above)
-        self.program = program
-        rows = sparse.vstack([self._limit_rows(), self._chord_rows(), self._tangent_rows(*self._tangents())])
-        self.program = self._with_twins(program.with_rows(rows), above)
+        self._lay_out_pieces(low, high, above, whole)
+        self._bound_pieces()
+        blocks = [*self._limit_rows(), self._chord_rows(), self._tangent_rows(*self._tangents())]
+        self.program = self._with_twins(self.program.with_rows(self._rows(*blocks)), above)
 
-    def _breakpoints(self, low: np.ndarray, high: np.ndarray, split: bool) -> Marks:
-        lesser_side = np.minimum(-low, high).clip(min=0)
-        turning = np.flatnonzero(self._laws.resistance * lesser_side**2 / self._region.size_limits()[0] > NEGLIGIBLE)
+    def _breakpoints(self, low: np.ndarray, high: np.ndarray, turning: np.ndarray, split: bool) -> Marks:
         marks, asked = Marks(turning, np.zeros(len(turning))), self._region.breakpoints
         if split:
             margin = 0.02 * (high - low)[asked.law] + NARROWEST / 4
@@ -56,52 +58,67 @@ class Relaxation:
         program, size[laws.sized] = program.with_columns(*copy_limits(laws.size[laws.sized]))
         return program, np.array([flow, drop, size, weight])
 
-    def _lay_out_pieces(self, low: np.ndarray, high: np.ndarray, above: np.ndarray) -> None:
+    def _lay_out_pieces(self, low: np.ndarray, high: np.ndarray, above: np.ndarray, whole: np.ndarray) -> None:
         laws, marks = self._laws, self.breakpoints
-        self._law = law = np.repeat(np.arange(len(laws)), 1 + np.bincount(marks.law, minlength=len(laws)))
-        below = marks.law + np.arange(len(marks.law))  # The piece under each breakpoint.
+        self._law = law = np.repeat(np.arange(len(laws)), 1 + whole + np.bincount(marks.law, minlength=len(laws)))
+        below = marks.law + np.cumsum(whole)[marks.law] + np.arange(len(marks.law))  # The piece under each mark.
         self._left = np.array([laws.flow, laws.drop, laws.size, laws.weight])[:, law]
         self._right = np.full_like(self._left, NO_COLUMN)
         self._left[:, below + 1] = self._right[:, below] = above
         ends = np.array([low[law], high[law]])
         ends[0, below + 1] = ends[1, below] = marks.at
-
+        self._whole, self._sized = whole[law], laws.sized[law]
         self._sign = np.where(ends.sum(axis=0) >= 0, 1.0, -1.0)
-        self._flows = a, b = np.sort(ends * self._sign, axis=0)
-        self._sizes = least, most = self._region.size_limits()[:, law]
-        self._resistance = r = laws.resistance[law]
+        self._sign[np.flatnonzero(self._whole)[::2]] *= -1
+        self._flows = np.sort(ends * self._sign, axis=0)
+
+    def _bound_pieces(self) -> None:
+        """The ranges of each piece's size, drop and ratio, and how far its tangents must be lowered."""
+        (a, b), whole = self._flows, self._whole
+        self._sizes = least, most = self._region.size_limits()[:, self._law]
+        self._resistance = r = self._laws.resistance[self._law]
         # A piece may reach a little below zero, where the law falls under its tangents by up to this.
         self._dip = 2 * r * a.clip(max=0) ** 2 / least
-        drops = np.sort(self._region.limits(laws.drop[law]) * self._sign, axis=0)
+        drops = np.sort(self._region.limits(self._laws.drop[self._law]) * self._sign, axis=0)
         self._drops = np.array(
             [np.maximum(drops[0], r * a.clip(min=0) ** 2 / most - self._dip), np.minimum(drops[1], r * b**2 / least)]
         )
-        highest_ratio = np.minimum(b / least, np.sqrt(self._drops[1].clip(min=0) / (r * least)))
-        self._ratios = np.array([np.maximum(a / most, np.sqrt(self._drops[0].clip(min=0) / (r * most))), highest_ratio])
+        roots = np.sqrt(self._drops.clip(min=0) / (r * self._sizes[::-1]))
+        self._ratios = np.array([np.maximum(a / most, roots[0]), np.minimum(b / least, roots[1])])
 
-    def _rows(self, piece: np.ndarray, *coefficients: np.ndarray | float) -> sparse.csr_array:
-        """Rows over the (flow, drop, size, weight) of some pieces."""
+        # The tangent at (√2 − 1)|a| passes through the law at a. If that is beyond b, the chord serves.
+        a, b, r = a[whole], b[whole], r[whole]
+        first = (1 - 2**0.5) * a
+        half_slope = (a**2 + b**2) / (b - a) / 2
+        self._ratios[:, whole] = np.where(first < b, [first, b], half_slope)
+        self._dip[whole] = np.where(first < b, 0, -r * (half_slope - b) ** 2)
+
+    def _rows(self, *blocks: Block) -> sparse.csr_array:
+        piece, *coefficients = np.hstack([np.broadcast_arrays(*block) for block in blocks])
+        piece, terms = piece.astype(int), []
         signs = (self._sign[piece], self._sign[piece], 1.0, 1.0)
-        terms = []
         for coefficient, sign, left, right in zip(coefficients, signs, self._left, self._right, strict=True):
             terms += [(coefficient * sign, left[piece]), (-coefficient * sign, right[piece])]
         return self.program.rows_of(*terms)
 
-    def _limit_rows(self) -> sparse.csr_array:
-        every, sized = np.arange(len(self._law)), np.flatnonzero(self._laws.sized[self._law])
-        blocks = [(every, 0, 0, 0, 1), (every, 1, 0, 0, -self._flows[0]), (every, -1, 0, 0, self._flows[1])]
-        blocks += [(sized, 0, 1, 0, -self._drops[0, sized]), (sized, 0, -1, 0, self._drops[1, sized])]
-        blocks += [(sized, 0, 0, 1, -self._sizes[0, sized]), (sized, 0, 0, -1, self._sizes[1, sized])]
-        piece, *coefficients = np.hstack([np.broadcast_arrays(*block) for block in blocks])
-        return self._rows(piece.astype(int), *coefficients)
+    def _limit_rows(self) -> list[Block]:
+        every, sized = np.arange(len(self._law)), np.flatnonzero(self._sized)
+        one_sided = np.flatnonzero(~self._whole)
+        return [
+            (np.flatnonzero(~self._sized & (np.diff(self._flows, axis=0)[0] < 0.1)), 0, 0, 0, 1),
+            (every, -1, 0, 0, self._flows[1]),
+            (one_sided, 1, 0, 0, -self._flows[0, one_sided]),
+            (sized, 0, -1, 0, self._drops[1, sized]),
+            (sized, 0, 0, 1, -self._sizes[0, sized]),
+            (sized, 0, 0, -1, self._sizes[1, sized]),
+        ]
 
-    def _chord_rows(self) -> sparse.csr_array:
-        sized = np.flatnonzero(self._laws.sized[self._law])
-        piece = np.append(np.arange(len(self._law)), sized)
-        size, drop = (np.append(limits[0], limits[1, sized]) for limits in (self._sizes, self._drops))
-        drop = drop * self._laws.sized[self._law[piece]]
-        (a, b), r = self._flows[:, piece], self._resistance[piece]
-        return self._rows(piece, r * (a + b) / size, -1.0, -drop / size, drop - r * a * b / size)
+    def _chord_rows(self) -> Block:
+        one_sided, sized = np.flatnonzero(~self._whole), np.flatnonzero(self._sized)
+        piece = np.append(one_sided, sized)
+        size, drop = (np.append(limits[0, one_sided], limits[1, sized]) for limits in (self._sizes, self._drops))
+        (a, b), r, drop = self._flows[:, piece], self._resistance[piece], drop * self._sized[piece]
+        return piece, r * (a + b) / size, -1.0, -drop / size, drop - r * a * b / size
 
     def _tangents(self) -> tuple[np.ndarray, np.ndarray]:
         """The networks' planes mapped onto each piece, and those found since, less any near repeats."""
@@ -118,9 +135,9 @@ class Relaxation:
         kept = np.unique(piece + 1j * cell, return_index=True)[1]
         return piece[kept], ratio[kept]
 
-    def _tangent_rows(self, piece: np.ndarray, ratio: np.ndarray) -> sparse.csr_array:
+    def _tangent_rows(self, piece: np.ndarray, ratio: np.ndarray) -> Block:
         r = self._resistance[piece]
-        return self._rows(piece, -2 * r * ratio, 1.0, r * ratio**2, self._dip[piece])
+        return piece, -2 * r * ratio, 1.0, r * ratio**2, self._dip[piece]
 
     def _with_twins(self, program: Program, above: np.ndarray) -> Program:
         """Parallel pipes carry gas the same way."""
@@ -143,7 +160,7 @@ class Relaxation:
         excess = self._resistance * ratio * (2 * flow - ratio * size) - drop - self._dip
         piece = np.flatnonzero((excess > max(tolerance, 2 * NEGLIGIBLE)) & (weight > 1e-6))
         self._region.tangents += Marks(self._law[piece], (ratio * self._sign)[piece])
-        return self._tangent_rows(piece, ratio[piece])
+        return self._rows(self._tangent_rows(piece, ratio[piece]))
 
     def refine(self, point: np.ndarray, most: int) -> int:
         """Split the pieces whose drop at `point` is furthest above the law, each at a network's kink."""

@@ -1,94 +1,108 @@
 """Narrowing a region by minimising and maximising its columns over the LP relaxation."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from optimize.clock import Clock
 from optimize.relaxation.guide import Guide
 from optimize.relaxation.pieces import Relaxation
 from optimize.relaxation.region import NARROWEST, Region
-from optimize.solvers.highs import LinearProgram, Minimum
+from optimize.solvers.linear import LinearProgram, Minimum
 
 SEPARATION_ROUNDS = 12
-WORTHWHILE = 0.02  # A bound is left alone if some LP solution came within this share of the range to it.
-HARMLESS = 1e-5  # A law whose relaxation errs by less, in model units, needs no narrower range.
+STALLED = knob('ST',0.1)  # Tightening has stalled if a round shrinks the ranges by a smaller share.
+WORTHWHILE = knob('WW',0.05)  # A bound is left alone if some LP solution came within this share of the range to it.
+HARMLESS = knob('HL',1e-3)  # Of the loosest law's looseness: a law under this needs no narrower range yet.
+BATCH = knob('BATCH',12)  # Columns between two rebuilds of the relaxation.
 
 
-def minimize_cost(relaxation: Relaxation, lp: LinearProgram, precision: float) -> Minimum:
-    """The LP's optimum, with tangents added until they raise it by less than `precision`."""
-    minimum = lp.minimize(relaxation.program.cost)
-    for _ in range(SEPARATION_ROUNDS):
-        if minimum.point is None or not (cuts := relaxation.separate(minimum.point, 1e-4)).shape[0]:
-            break
-        lp.add_cuts(cuts)
-        before, minimum = minimum, lp.minimize(relaxation.program.cost)
-        if minimum.bound == -np.inf:
-            return before
-        if minimum.bound - before.bound < precision:
-            break
-    return minimum
+class Prober:
+    """The LP relaxation of a region as it is now, less all that costs more than the cutoff."""
 
+    def __init__(self, region: Region, guide: Guide, cutoff: float, clock: Clock) -> None:
+        self._region, self._clock = region, clock
+        self._relaxation = Relaxation(region, guide, split=False)
+        self._program = self._relaxation.program
+        self._lp = LinearProgram(self._program.with_cutoff(cutoff), clock)
+        self._lowest, self._highest = self._program.upper.copy(), self._program.lower.copy()
+        self._point = self._program.lower
 
-def _looseness(region: Region) -> np.ndarray:
-    """For each law, about how far its relaxation can stray from it."""
-    low, high = region.flow_limits()
-    laws = region.system.laws
-    return laws.resistance * (high - low) ** 2 / 4 / region.size_limits()[0] * (region.upper[laws.weight] > 0)
+    def _minimize(self, cost: np.ndarray) -> Minimum:
+        minimum = self._lp.minimize(cost)
+        self._region.is_empty |= minimum.bound == np.inf
+        if minimum.point is not None:
+            self._point = minimum.point
+            self._lowest, self._highest = np.minimum(self._lowest, self._point), np.maximum(self._highest, self._point)
+        return minimum
+
+    def least_cost(self, precision: float) -> Minimum:
+        """With tangents added until they raise it by less than `precision`."""
+        minimum = self._minimize(self._program.cost)
+        for _ in range(SEPARATION_ROUNDS):
+            if minimum.point is None or not (cuts := self._relaxation.separate(minimum.point, 1e-4)).shape[0]:
+                break
+            self._lp.add_cuts(cuts)
+            before, minimum = minimum, self._minimize(self._program.cost)
+            if minimum.bound == -np.inf:
+                return before
+            if minimum.bound - before.bound < precision:
+                break
+        return minimum
+
+    def tighten(self, columns: np.ndarray) -> None:
+        """The bound nearest to the last solution goes next, since it takes the fewest pivots."""
+        region, program = self._region, self._program
+        column, sign = np.tile(columns, 2), np.repeat([1.0, -1.0], len(columns))
+        edge = np.append(program.lower[columns], program.upper[columns])
+        width = (program.upper - program.lower)[column] + 1e-12
+        enough = np.where(program.integer[column], 1e-6, WORTHWHILE)
+        waiting, found = np.ones(len(column), dtype=bool), edge.copy()
+        while not region.is_empty and not self._clock.expired:
+            waiting &= sign * (np.append(self._lowest[columns], self._highest[columns]) - edge) > enough * width
+            if not waiting.any():
+                break
+            next_one = np.where(waiting, np.abs(self._point[column] - edge) / width, np.inf).argmin()
+            cost = np.zeros(program.width)
+            cost[column[next_one]], waiting[next_one] = sign[next_one], False
+            bound = self._minimize(cost).bound
+            if np.isfinite(bound):
+                found[next_one] = sign[next_one] * bound
+        region.narrow(columns, *np.split(found, 2))
+        region.propagate()
 
 
 def _targets(region: Region) -> np.ndarray:
     """The columns on which the relaxation's strength depends, the loosest laws' first."""
-    system, looseness = region.system, _looseness(region)
-    laws = system.laws[np.argsort(-looseness)[: np.count_nonzero(looseness > HARMLESS)]]
+    system, (low, high) = region.system, region.flow_limits()
+    looseness = system.laws.resistance * (high - low) ** 2 / region.size_limits()[0] * region.upper[system.laws.weight]
+    laws = system.laws[np.argsort(-looseness)[: np.count_nonzero(looseness > max(HARMLESS * looseness.max(initial=0), 1e-6))]]
     switched = system.program.matrix[system.switched]
-    undecided = system.program.integer & (region.lower < region.upper)
-    open_rows = np.abs(switched) @ undecided > 0
-    columns = np.concatenate([laws.anchor, laws.flow, laws.drop[laws.sized], laws.size[laws.sized], switched[open_rows].indices])
+    open_rows = np.abs(switched) @ (system.program.integer & (region.lower < region.upper)) > 0
+    groups = [laws.anchor]
+    if knob('FL',0): groups.append(laws.flow)
+    if knob('DR',0): groups.append(laws.drop[laws.sized])
+    if knob('SZ',0): groups.append(laws.size[laws.sized])
+    if knob('SW',1):
+        c = switched[open_rows].indices
+        groups.append(c if knob('SW',1)==1 else c[system.program.integer[c]] if knob('SW',1)==2 else c[c<len(system.laws)*0+knob('NA',0)])
+    columns = np.concatenate(groups)
     columns = columns[np.sort(np.unique(columns, return_index=True)[1])]
     return columns[(region.upper - region.lower)[columns] > 2 * NARROWEST]
 
 
-def tighten(region: Region, guide: Guide, cutoff: float, clock: Clock) -> float:
-    """One round, keeping every point that costs at most `cutoff`. Returns the share by which ranges shrank."""
-    targets = _targets(region)
-    widths = (region.upper - region.lower)[targets]
-    relaxation = Relaxation(region, guide, split=False)
-    lp = LinearProgram(relaxation.program.with_cutoff(cutoff), clock)
-    lowest, highest = np.full(len(lp.lower), np.inf), np.full(len(lp.lower), -np.inf)
+class Round:
+    """One pass over all columns worth tightening, in batches."""
 
-    def extreme(column: int, sign: int) -> float:
-        """A lower bound on sign · column, or −∞ if no better one is to be had."""
-        slack = lowest[column] - lp.lower[column] if sign > 0 else lp.upper[column] - highest[column]
-        share = 1e-6 if relaxation.program.integer[column] else WORTHWHILE
-        if slack <= share * (lp.upper[column] - lp.lower[column]) or region.is_empty or clock.expired:
-            return -np.inf
-        cost = np.zeros(len(lp.lower))
-        cost[column] = sign
-        minimum = lp.minimize(cost)
-        region.is_empty |= minimum.bound == np.inf
-        if minimum.point is not None:
-            np.minimum(lowest, minimum.point, out=lowest)
-            np.maximum(highest, minimum.point, out=highest)
-        return minimum.bound if minimum.bound < np.inf else -np.inf
+    def __init__(self, region: Region) -> None:
+        self._region, self._columns = region, _targets(region)
+        self._widths = (region.upper - region.lower)[self._columns]
 
-    def narrow(column: int, low: float, high: float) -> None:
-        if low > region.lower[column] or high < region.upper[column]:
-            low, high = max(low, region.lower[column]), min(high, region.upper[column])
-            region.narrow(np.array([column]), np.array([low]), np.array([high]))
-            if not region.is_empty:
-                lp.narrow(column, region.lower[column], region.upper[column])
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return iter(np.array_split(self._columns, len(self._columns) // BATCH + 1))
 
-    for sign in (1, -1):
-        for column in targets.tolist():
-            bound = extreme(column, sign)
-            narrow(column, *((bound, np.inf) if sign > 0 else (-np.inf, -bound)))
-
-    # A direction binary that cannot reach one of its values settles the sign of its flow.
-    laws = region.system.laws[relaxation.breakpoints.law]
-    for binary, flow, weight in zip(relaxation.binaries.tolist(), laws.flow.tolist(), laws.weight, strict=True):
-        if region.lower[flow] < 0 < region.upper[flow]:
-            if -extreme(binary, -1) < 1 - 1e-5:
-                narrow(flow, -np.inf, 0.0)
-            elif region.lower[weight] > 0 and extreme(binary, 1) > 1e-5:
-                narrow(flow, 0.0, np.inf)
-    region.propagate()
-    return float(1 - ((region.upper - region.lower)[targets] / widths).mean()) if len(targets) else 0.0
+    @property
+    def shrinkage(self) -> float:
+        """The share by which the ranges have shrunk since the round began."""
+        widths = (self._region.upper - self._region.lower)[self._columns]
+        return float(1 - (widths / self._widths).mean()) if len(widths) else 0.0

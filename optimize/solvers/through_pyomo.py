@@ -15,6 +15,8 @@ from optimize.solvers.answer import Answer
 
 logger = logging.getLogger(__name__)
 INTERFACES = {"scip": "scip_direct", "gurobi": "gurobi_persistent"}
+# SCIP holds the interpreter lock, so a long log would fill the pipe that Pyomo reads it from.
+OPTIONS = {"scip": {"display/verblevel": 0}, "gurobi": {"NonConvex": 2}}
 PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy"}
 STOPPED_EARLY = (Ending.maxTimeLimit, Ending.iterationLimit, Ending.interrupted)
 LONGEST_TIME = 1e9
@@ -38,6 +40,7 @@ def solve_model(
             model,
             time_limit=min(clock.remaining, LONGEST_TIME),
             rel_gap=gap,
+            solver_options=OPTIONS[solver],
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             warmstart_discrete_vars=warm,

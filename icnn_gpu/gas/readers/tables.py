@@ -133,9 +133,11 @@ def csv_sheet(data: bytes, name: str, columns: Collection[str]) -> Sheet:
     """Split a text table with the delimiter under which the most of `columns` appear in one line."""
     text = decode(data, name)
 
-    def matches(delimiter: str) -> int:
-        opening = itertools.islice(_split(text[:65536], delimiter, name), HEADER_SEARCH_ROWS)
-        return _header_position(list(opening), columns)[0]
+    def matches(delimiter: str) -> tuple[int, bool]:
+        opening = list(itertools.islice(_split(text[:65536], delimiter, name), HEADER_SEARCH_ROWS))
+        # Where the names do not decide, a comma yields to any other delimiter: it may be a decimal mark.
+        splits = delimiter != "," and 2 * sum(len(cells) > 1 for _, cells in opening) > len(opening)
+        return _header_position(opening, columns)[0], splits
 
     delimiter = max(",;\t|", key=matches)
     return Sheet(name, list(_split(text, delimiter, name)), "," if delimiter == ";" else ".")

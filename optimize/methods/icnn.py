@@ -1,0 +1,97 @@
+"""The paper's method: the surrogates in a MILP, whose solution IPOPT then polishes."""
+
+import numpy as np
+
+from icnn_gpu.bundle.data import Bundle
+from optimize.clock import Clock
+from optimize.methods.certified import Search
+from optimize.methods.outcome import Outcome
+from optimize.methods.polish import better
+from optimize.model.instance import Instance
+from optimize.model.surrogates import SurrogateProblem
+from optimize.relaxation.guide import Guide, guide_from
+from optimize.relaxation.region import Region
+from optimize.relaxation.tightening import STALLED, Prober, Round
+from optimize.solvers.answer import Answer
+from optimize.solvers.milp import solve_milp
+from optimize.solvers.program import Program, compile_model
+from optimize.task import Settings
+
+WINDOWS = (0.02, 0.08, 0.25)  # Half-widths around an exact plan, as shares of each range.
+PINNED = 1e-7
+
+
+def solve_icnn(instance: Instance, bundle: Bundle, settings: Settings, clock: Clock) -> Outcome:
+    guide, problem = guide_from(bundle, instance), SurrogateProblem(instance, bundle)
+    search = Search(instance, guide, settings, clock)
+    first = search.run(until_first_plan=True, until=clock.part(clock.remaining / 2))
+    if first.bound == np.inf:
+        return first
+    start = _start_near(first.incumbent.point, instance, problem, settings, clock) if first.incumbent else None
+    answer = _solve_surrogate(instance, problem, guide, start, settings, clock)
+    point = start if answer.point is None else answer.point[: instance.width]
+    if point is None:
+        fault = "is infeasible, which proves nothing" if answer.bound == np.inf else "gave no solution in time"
+        source = " The plan comes from the search for its start." if first.incumbent else ""
+        return Outcome(first.incumbent, remark=f"The surrogate MILP {fault}.{source}")
+    polished = search.polisher.polish(point)
+    return Outcome(
+        better(polished, first.incumbent),
+        surrogate_objective=float(instance.system.program.cost @ point) * instance.units.cost,
+        polished_objective=polished.plan.objective if polished else None,
+        remark="" if answer.finished else "The surrogate MILP was stopped before it reached its gap.",
+    )
+
+
+def _input_columns(instance: Instance) -> np.ndarray:
+    laws = instance.system.laws
+    return np.append(laws.flow, laws.size[laws.sized])
+
+
+def _around(point: np.ndarray, columns: np.ndarray, reach: np.ndarray | float, program: Program) -> Program:
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[columns], upper[columns] = np.clip([point[columns] - reach, point[columns] + reach], lower[columns], upper[columns])
+    return program.within(lower, upper)
+
+
+def _start_near(
+    point: np.ndarray, instance: Instance, problem: SurrogateProblem, settings: Settings, clock: Clock
+) -> np.ndarray | None:
+    """A solution of the surrogate problem, from a small MILP in a window around an exact plan."""
+    columns, whole = _input_columns(instance), instance.system.program.within(problem.lower, problem.upper)
+    for share in WINDOWS:
+        window = _around(point, columns, share * (whole.upper - whole.lower)[columns], whole)
+        program = compile_model(problem.model("incremental", window.lower, window.upper)).program
+        answer = solve_milp(program, settings.solver, clock.part(clock.remaining / 8), settings.gap)
+        if answer.point is not None:
+            return answer.point[: instance.width]
+    return None
+
+
+def _solve_surrogate(
+    instance: Instance,
+    problem: SurrogateProblem,
+    guide: Guide,
+    start: np.ndarray | None,
+    settings: Settings,
+    clock: Clock,
+) -> Answer:
+    """The full MILP, over ranges that keep every solution as good as the start."""
+    cutoff = np.inf if start is None else float(instance.system.program.cost @ start) + 1e-5
+    region, budget = Region(problem.banded_system()), clock.part(clock.remaining / 3)
+    shrinkage = 1.0
+    while shrinkage > STALLED / 2 and not (region.is_empty or budget.expired):
+        tightening = Round(region)
+        for batch in tightening:
+            prober = Prober(region, guide, cutoff, budget)
+            prober.least_cost(settings.gap)
+            prober.tighten(batch)
+        shrinkage = tightening.shrinkage
+    if region.is_empty:
+        return Answer(np.inf, finished=True)
+    program = compile_model(problem.model(settings.formulation, region.lower, region.upper)).program
+    if start is not None:
+        # With the inputs pinned, the solver fills in the formulation's own variables at once.
+        pinned = _around(start, _input_columns(instance), PINNED, program)
+        start = solve_milp(pinned, settings.solver, clock.part(clock.remaining / 8), 1e-3).point
+    return solve_milp(program, settings.solver, clock, settings.gap, start=start)

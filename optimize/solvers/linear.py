@@ -1,0 +1,101 @@
+"""Linear programs that are solved for many objectives in turn, with bounds that are verified."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from optimize.clock import Clock
+from optimize.solvers.highs import Status, loaded
+from optimize.solvers.program import Program
+
+ROW_SLACK = 1e-9  # Verified bounds hold even if every row is off by this much.
+PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
+
+
+@dataclass(frozen=True)
+class Minimum:
+    bound: float  # ∞ if the program is proven infeasible, and −∞ if nothing is known.
+    point: np.ndarray | None = None
+
+
+def _as_floors(program: Program) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """The rows as matrix · x ≥ floor, and which of them are equalities."""
+    equal = program.row_lower == program.row_upper
+    below, above = np.isfinite(program.row_lower), np.isfinite(program.row_upper) & ~equal
+    matrix = sparse.vstack([program.matrix[below], -program.matrix[above]], format="csr")
+    return matrix, np.append(program.row_lower[below], -program.row_upper[above]), np.append(equal[below], equal[above])
+
+
+class LinearProgram:
+    """The LP relaxation of a program.
+
+    HiGHS is given the dual, whose basis is several times smaller, since cuts far outnumber columns.
+    It only proposes multipliers. Each bound and each infeasibility is worked out from them by weak
+    duality (Neumaier and Shcherbina, 2004), so it holds whatever the solver's tolerances or errors.
+    """
+
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self._program, self._clock, self._cost = program, clock, program.cost
+        self._matrix, self._floor, self._equal = _as_floors(program.cleaned())
+        self._transposed, width = self._matrix.T, program.width
+        # With x measured from its lower bound: max floor·y − range·z, with matrixᵀy − z ≤ cost.
+        gain = np.append(program.lower - program.upper, self._floor - self._matrix @ program.lower)
+        dual = Program(
+            -gain,
+            np.append(np.zeros(width), np.where(self._equal, -np.inf, 0)),
+            np.full(len(gain), np.inf),
+            np.zeros(len(gain), dtype=bool),
+            sparse.vstack([-sparse.eye_array(width, format="csr"), self._matrix], format="csr").T.tocsr(),
+            np.full(width, -np.inf),
+            program.cost,
+        )
+        self._highs = loaded(dual, presolve="off", dual_simplex_cost_perturbation_multiplier=0.0)
+        self._strategy = PRIMAL_SIMPLEX if knob('COLD',0) else DUAL_SIMPLEX
+
+    def add_cuts(self, rows: sparse.csr_array) -> None:
+        """Require rows · x ≥ 0."""
+        zeros = np.zeros(rows.shape[0])
+        cuts = replace(self._program, matrix=rows, row_lower=zeros, row_upper=zeros + np.inf).cleaned()
+        matrix, floor = cuts.matrix, cuts.row_lower
+        self._highs.addCols(
+            *(len(floor), matrix @ cuts.lower - floor, np.zeros(len(floor)), cuts.row_upper),
+            *(matrix.nnz, matrix.indptr, matrix.indices, matrix.data),
+        )
+        self._matrix, self._floor = sparse.vstack([self._matrix, matrix], format="csr"), np.append(self._floor, floor)
+        self._transposed, self._equal = self._matrix.T, np.append(self._equal, np.zeros(len(floor), dtype=bool))
+        self._strategy = PRIMAL_SIMPLEX
+
+    def minimize(self, cost: np.ndarray) -> Minimum:
+        highs = self._highs
+        for column in np.flatnonzero(cost != self._cost).tolist():
+            highs.changeRowBounds(column, -np.inf, cost[column])
+        self._cost, first, self._strategy = cost, self._strategy, DUAL_SIMPLEX
+        for strategy in (first, PRIMAL_SIMPLEX):
+            highs.setOptionValue("simplex_strategy", strategy)
+            highs.setOptionValue("time_limit", highs.getRunTime() + self._clock.remaining)
+            highs.run()
+            status = highs.getModelStatus()
+            if status == Status.kOptimal:
+                solution = highs.getSolution()
+                return Minimum(self._bound(cost, solution.col_value), self._program.lower - solution.row_dual)
+            if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible) and self._is_refuted():
+                return Minimum(np.inf)
+            highs.clearSolver()
+        return Minimum(-np.inf)
+
+    def _bound(self, cost: np.ndarray, dual_point: list[float]) -> float:
+        multipliers = np.array(dual_point[len(cost) :])
+        multipliers = np.where(self._equal, multipliers, multipliers.clip(min=0))
+        reduced = cost - self._transposed @ multipliers
+        columns = np.minimum(reduced * self._program.lower, reduced * self._program.upper)
+        bound = float(multipliers @ self._floor - ROW_SLACK * np.abs(multipliers).sum() + columns.sum())
+        return bound if np.isfinite(bound) else -np.inf
+
+    def _is_refuted(self) -> bool:
+        # A row that cleaning has emptied is a column of the dual that HiGHS gives no ray for.
+        empty = np.diff(self._matrix.indptr) == 0
+        if (np.where(self._equal, np.abs(self._floor), self._floor)[empty] > ROW_SLACK).any():
+            return True
+        _, exists, ray = self._highs.getPrimalRay()
+        return bool(exists) and self._bound(0 * self._cost, ray) > 0

@@ -1,0 +1,80 @@
+"""Checkpoints that hold every rank's networks, and a progress bar on standard error."""
+
+import hashlib
+import logging
+import time
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.torch
+from lightning.pytorch import Callback, Trainer
+from torch import Tensor
+from tqdm import tqdm
+
+from icnn_gpu.errors import InputError
+from icnn_gpu.files import write_atomically
+from icnn_gpu.jobs import Job
+from icnn_gpu.nets.options import FitOptions
+
+logger = logging.getLogger(__name__)
+CHECKPOINT_VERSION = "1"
+WORK_PER_SAVE = 20  # Training runs at least this many times as long as the last save took.
+
+
+def _digest(text: str, tensors: dict[str, Tensor]) -> str:
+    digest = hashlib.sha256(text.encode())
+    for _, tensor in sorted(tensors.items()):
+        digest.update(tensor.numpy().tobytes())
+    return digest.hexdigest()
+
+
+class Checkpoint(Callback):
+    """Any number of ranks can resume from it, since it has one row for each network."""
+
+    def __init__(self, path: Path, job: Job, options: FitOptions, seconds: float) -> None:
+        self.path, self._seconds, self._due = path, seconds, time.monotonic() + seconds
+        settings = [getattr(options, spec.name) for spec in fields(FitOptions) if spec.name != "device"]
+        data = {name: value for name, value in vars(job.target).items() if isinstance(value, Tensor)}
+        self._run = _digest(repr((settings, job.ids, job.tolerance, job.target.signs)), data)
+
+    def load(self) -> tuple[int, dict[str, Tensor]]:
+        """The number of steps done, and the state after them."""
+        remedy = "Leave out --resume to start again."
+        try:
+            with safetensors.safe_open(self.path, "pt") as file:
+                about, state = file.metadata(), {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+            if about["format_version"] != CHECKPOINT_VERSION or about["checksum"] != _digest(about["steps"], state):
+                raise ValueError("its version or checksum is wrong")
+        except (safetensors.SafetensorError, OSError, ValueError, LookupError, TypeError) as error:
+            raise InputError(f"{self.path} is not a usable checkpoint ({error}). {remedy}") from error
+        if about.get("run") != self._run:
+            raise InputError(f"{self.path} is from a run with other options or data. Repeat that command. {remedy}")
+        return int(about["steps"]), state
+
+    def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any, **__: Any) -> None:
+        began = time.monotonic()
+        if not trainer.strategy.broadcast(began >= self._due):
+            return
+        state, steps = module.gathered_state(), str(module.steps_done)
+        if trainer.is_global_zero:
+            about = {"format_version": CHECKPOINT_VERSION, "run": self._run, "steps": steps, "checksum": _digest(steps, state)}
+            try:
+                write_atomically(self.path, safetensors.torch.save(state, about))
+            except InputError as error:
+                logger.warning("Training goes on without a checkpoint. %s", error)
+        self._due = time.monotonic() + (self._seconds and max(self._seconds, WORK_PER_SAVE * (time.monotonic() - began)))
+
+
+class ProgressBar(Callback):
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        label, total = f"{len(module.job.ids)} surrogates", len(module.fit.schedule)
+        self._bar = tqdm(desc=label, total=total, initial=module.steps_done, unit="step", disable=not trainer.is_global_zero)
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any, **__: Any) -> None:
+        self._bar.set_postfix(error=f"{float(trainer.callback_metrics.get('train/max_error', 0)):.2e}", refresh=False)
+        self._bar.update()
+
+    def on_train_end(self, *_: Any) -> None:
+        self._bar.close()

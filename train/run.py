@@ -1,0 +1,100 @@
+"""One training run, from options to files."""
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from icnn_gpu.bundle.data import Bundle
+from icnn_gpu.bundle.matching import DEFAULT_FOLDER, default_bundle_path
+from icnn_gpu.bundle.plots import plot_fits, require_picture_name
+from icnn_gpu.bundle.storage import save_bundle, save_planes
+from icnn_gpu.console import note, printable
+from icnn_gpu.errors import InputError
+from icnn_gpu.files import require_writable
+from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.load import load_case
+from train.metrics import bundle_metrics
+from train.options import INPUT_FILES, TrainOptions
+
+
+@dataclass(frozen=True)
+class Trained:
+    bundle: Bundle
+    path: Path | None  # None on the ranks that write nothing.
+    metrics: dict[str, float]
+
+
+def _bundle_path(options: TrainOptions, case: Case | None) -> Path:
+    if options.out:
+        return Path(options.out)
+    path = default_bundle_path(case, options.problem) if case else DEFAULT_FOLDER / f"{Path(str(options.samples)).stem}.safetensors"
+    # The agents of a wandb sweep may share a folder.
+    return path.with_stem(f"{path.stem}-{os.environ.get('WANDB_RUN_ID')}") if "WANDB_SWEEP_ID" in os.environ else path
+
+
+def _require_outputs(options: TrainOptions, path: Path) -> None:
+    taken = {Path(given).resolve() for name in INPUT_FILES if (given := getattr(options, name))}
+    for output in (Path(each) for each in (path, options.planes, options.plot) if each):
+        if output.resolve() in taken:
+            raise InputError(f"{output} is already an input or an output of this run. Choose another name.")
+        taken.add(output.resolve())
+        require_writable(output)
+    if options.plot:
+        require_picture_name(options.plot)
+
+
+def run_training(options: TrainOptions, group: str | None = None) -> Trained:
+    case = load_case(options.case, scenario=options.scenario, supplies=options.supplies) if options.case else None
+    for warning in case.warnings if case else ():
+        note(f"warning: {warning}")
+    path = _bundle_path(options, case)
+    _require_outputs(options, path)
+
+    # torch and Lightning take seconds to load, so mistakes are reported before each.
+    from icnn_gpu.jobs import case_job
+    from train.samples import read_samples
+
+    if case:
+        job = case_job(case, options.problem, options.tolerance)
+    else:
+        job = read_samples(Path(str(options.samples)), options.inputs, options.value, options.shape)
+
+    from train.callbacks import Checkpoint
+    from train.tracking import Tracker
+    from train.trainer import fit_with_lightning
+
+    checkpoint = Checkpoint(path.with_name(f"{path.name}.resume"), job, options, options.checkpoint_seconds)
+    tracker, began, failed = Tracker(options, group), time.perf_counter(), True
+    try:
+        bundle, writes = fit_with_lightning(job, options, tracker, checkpoint)
+        metrics = bundle_metrics(bundle, case, time.perf_counter() - began)
+        if writes:
+            save_bundle(bundle, path)
+            checkpoint.path.unlink(missing_ok=True)
+            if options.planes:
+                save_planes(bundle, options.planes)
+            if options.plot:
+                plot_fits(bundle, options.plot)
+            tracker.log_result(bundle, path, metrics)
+        failed = False
+    finally:
+        tracker.close(failed)
+    return Trained(bundle, path if writes else None, metrics)
+
+
+def train(options: TrainOptions) -> Bundle:
+    """Do what `python -m train` does, and return the bundle that it wrote."""
+    return run_training(options).bundle
+
+
+def summary_of(trained: Trained) -> str:
+    metrics, bundle = trained.metrics, trained.bundle
+    errors = [f"{metrics['relative_error']:.3%} of the peak value"]
+    errors += [f"{metrics['pressure_error']:.3g} bar"] if "pressure_error" in metrics else []
+    errors += [f"{metrics['error_over_limit']:.3f} × the limit for its neurons"] if "error_over_limit" in metrics else []
+    kind = "exact" if bundle.certified else "on the samples; not certified"
+    return printable(
+        f"Wrote {trained.path}: {len(bundle):,} surrogates with {metrics['planes']:,} hyperplanes.\n"
+        f"Largest error ({kind}): {', '.join(errors)}."
+    )

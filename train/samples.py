@@ -1,0 +1,52 @@
+"""Reading the samples of a user's own functions from a CSV."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from icnn_gpu.console import note
+from icnn_gpu.errors import InputError
+from icnn_gpu.gas.readers.numbers import parse_number
+from icnn_gpu.gas.readers.settings import setting_name
+from icnn_gpu.gas.readers.tables import Sheet, csv_sheet
+from icnn_gpu.gas.readers.text import read_bytes
+from icnn_gpu.jobs import Job, samples_job
+
+
+def _is_number(text: str) -> bool:
+    try:
+        parse_number(text, "," if "," in text else ".")
+    except ValueError:
+        return False
+    return True
+
+
+def _numeric_columns(sheet: Sheet) -> list[str]:
+    """The header is the line above the first one that holds two numbers."""
+    lines = [cells for _, cells in sheet.lines]
+    first = next((index for index, cells in enumerate(lines) if sum(map(_is_number, cells)) >= 2), 0)
+    if not first:
+        raise InputError(f"{sheet.name} needs a header, such as x,value, and rows of numbers under it.")
+    return [
+        setting_name(heading)
+        for column, heading in enumerate(lines[first - 1])
+        if setting_name(heading) not in ("", "id")
+        and any(_is_number(cells[column]) for cells in lines[first:] if column < len(cells))
+    ]
+
+
+def read_samples(path: Path, inputs: str | None, value: str | None, shape: str) -> Job:
+    """One function for each id, or a single one where there is no id column."""
+    sheet = csv_sheet(read_bytes(path), path.name, ("id", "value"))
+    columns = _numeric_columns(sheet)
+    output = setting_name(value or ("value" if "value" in columns or not columns else columns[-1]))
+    names = [setting_name(name) for name in inputs.split(",")] if inputs else [c for c in columns if c != output]
+    if len(names) not in (1, 2):
+        raise InputError(f"{path.name}: the inputs would be {names}. Name one or two columns with --inputs.")
+    groups = defaultdict(list)
+    for row in sheet.rows((*names, output), ("id",)):
+        groups[row.text("id") if "id" in row.cells else output].append([row.number(c) for c in (*names, output)])
+    note(f"Fitting {output} as a {shape} function of {' and '.join(names)}.")
+    tables = [np.array(rows) for rows in groups.values()]
+    return samples_job(path.name, [t[:, :-1] for t in tables], [t[:, -1] for t in tables], shape, list(groups), names)

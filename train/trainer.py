@@ -1,0 +1,75 @@
+"""Running a job through a Lightning trainer."""
+
+import logging
+import signal
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import torch
+from lightning.pytorch import Callback, Trainer
+
+from icnn_gpu.bundle.data import Bundle
+from icnn_gpu.console import note
+from icnn_gpu.errors import InputError
+from icnn_gpu.export import export_bundle
+from icnn_gpu.jobs import Job
+from icnn_gpu.kernels.selection import choose_device
+from train.callbacks import Checkpoint, ProgressBar
+from train.module import IndependentShards, SurrogateModule
+from train.options import TrainOptions
+from train.tracking import Tracker
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    """Its banners and hints are about parameters, optimisers and loaders, of which there are none here."""
+    loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="lightning")
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+def fit_with_lightning(
+    job: Job, options: TrainOptions, tracker: Tracker | None = None, checkpoint: Checkpoint | None = None
+) -> tuple[Bundle, bool]:
+    """The bundle of all ranks, and whether this is the first rank, which is to write it."""
+    device = choose_device(options.device)
+    if device.type == "cuda" and options.devices > torch.cuda.device_count():
+        raise InputError(f"devices is {options.devices}, but there are {torch.cuda.device_count()} GPUs. Lower it.")
+    module = SurrogateModule(job, options)
+    if options.resume and checkpoint:
+        if checkpoint.path.exists():
+            module = SurrogateModule(job, options, *checkpoint.load())
+        note(f"Resuming after step {module.steps_done}." if module.steps_done else "No checkpoint: starting afresh.")
+    callbacks: list[Callback] = [ProgressBar(), *filter(None, [checkpoint])]
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    with _quiet_lightning():
+        trainer = Trainer(
+            accelerator=device.type,
+            devices=options.devices,
+            num_nodes=options.nodes,
+            strategy=IndependentShards() if options.devices * options.nodes > 1 else "auto",
+            max_epochs=1,
+            logger=tracker or False,
+            log_every_n_steps=1,
+            callbacks=callbacks,
+            use_distributed_sampler=False,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+        )
+        try:
+            trainer.fit(module)
+        except SystemExit as exit:  # What Lightning makes of Ctrl-C and SIGTERM.
+            signal.signal(signal.SIGINT, on_interrupt)
+            raise KeyboardInterrupt from exit
+    convex, concave = module.gathered_networks()
+    return export_bundle(job, convex, concave, options), trainer.is_global_zero
