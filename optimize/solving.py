@@ -45,10 +45,14 @@ def solve(
     return solve_task(Task(case, problem, cap, tax), bundle, settings, on_progress)[0]
 
 
-def require_usable(case: Case, bundle: Bundle | None, problem: str, settings: Settings) -> None:
+def require_method(problem: str, settings: Settings) -> None:
     require_solver(settings.solver)
     if settings.method == "miqp" and problem != "operation":
         raise InputError(f"The miqp method covers operation only. Use certified, icnn or global for {problem}.")
+
+
+def require_usable(case: Case, bundle: Bundle | None, problem: str, settings: Settings) -> None:
+    require_method(problem, settings)
     if settings.method in METHODS_WITH_BUNDLE:
         if bundle is None:
             raise InputError(f"The {settings.method} method needs a bundle. Make one with icnn_gpu.fit_case.")

@@ -13,7 +13,8 @@ from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.console import note
 from icnn_gpu.errors import InputError
 from icnn_gpu.export import export_bundle
-from icnn_gpu.jobs import Job
+from icnn_gpu.gas.case import Case
+from icnn_gpu.jobs import Job, case_job
 from icnn_gpu.kernels.selection import choose_device
 from train.callbacks import Checkpoint, ProgressBar
 from train.module import IndependentShards, SurrogateModule
@@ -73,3 +74,8 @@ def fit_with_lightning(
             raise KeyboardInterrupt from exit
     convex, concave = module.gathered_networks()
     return export_bundle(job, convex, concave, options), trainer.is_global_zero
+
+
+def fit_with_defaults(case: Case, problem: str) -> Bundle:
+    """For a solve that was given no bundle. Nothing is logged or written."""
+    return fit_with_lightning(case_job(case, problem, None), TrainOptions(case=case.name, problem=problem))[0]

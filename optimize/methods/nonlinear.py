@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import UnaryFunctionExpression
 
 from optimize.clock import Clock
 from optimize.methods.outcome import Outcome
@@ -23,7 +24,9 @@ def add_exact_laws(network: Network) -> None:
     """drop · size = resistance · flow|flow|, with the fixed shares of parallel pipes spelled out."""
     laws, network.model.law = network.laws, pyo.ConstraintList()
     for law in laws:
-        square = law.flow**2 if law.flow.lb >= 0 else -(law.flow**2) if law.flow.ub <= 0 else law.flow * abs(law.flow)
+        # Pyomo's SCIP interface knows abs() only in this form.
+        magnitude = UnaryFunctionExpression((law.flow,), "abs", abs)
+        square = law.flow**2 if law.flow.lb >= 0 else -(law.flow**2) if law.flow.ub <= 0 else law.flow * magnitude
         network.model.law.add(law.resistance * square == law.drop * (1 if law.size is None else law.size))
     for leader, follower, ratio in parallel_pairs(network.task):
         if laws[leader].size is None and laws[follower].size is None:

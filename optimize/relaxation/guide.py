@@ -11,7 +11,7 @@ import numpy as np
 from icnn_gpu.bundle.data import Bundle, Surrogate
 from optimize.model.instance import Instance
 
-PLANES = {"operation": knob("PO",3), "expansion": knob("PO",3), "design": knob("PD",6)}  # Of each network's; more slow the LPs down.
+PLANES = {"operation": knob("PO",1), "expansion": knob("PO",1), "design": knob("PD",2)}  # Of each network's; more slow the LPs down.
 KINKS = 7
 
 

@@ -14,7 +14,7 @@ SEPARATION_ROUNDS = 12
 STALLED = knob('ST',0.1)  # Tightening has stalled if a round shrinks the ranges by a smaller share.
 WORTHWHILE = knob('WW',0.05)  # A bound is left alone if some LP solution came within this share of the range to it.
 HARMLESS = knob('HL',1e-3)  # Of the loosest law's looseness: a law under this needs no narrower range yet.
-BATCH = knob('BATCH',12)  # Columns between two rebuilds of the relaxation.
+BATCH = knob('BATCH',30)  # Columns between two rebuilds of the relaxation.
 
 
 class Prober:

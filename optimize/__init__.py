@@ -1,0 +1,30 @@
+"""Planning gas networks with a bundle's surrogates. `python -m optimize --help` lists the commands."""
+
+from typing import TYPE_CHECKING
+
+from icnn_gpu.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from optimize.embedding.cvxpy_expression import cvxpy_expression
+    from optimize.embedding.pyomo_block import Embedding, embed
+    from optimize.result import Progress, Result, Status
+    from optimize.solving import solve
+    from optimize.task import Settings
+    from optimize.tradeoff import frontier
+
+__all__ = ["Embedding", "Progress", "Result", "Settings", "Status", "cvxpy_expression", "embed", "frontier", "solve"]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "Embedding": "embedding.pyomo_block",
+        "Progress": "result",
+        "Result": "result",
+        "Settings": "task",
+        "Status": "result",
+        "cvxpy_expression": "embedding.cvxpy_expression",
+        "embed": "embedding.pyomo_block",
+        "frontier": "tradeoff",
+        "solve": "solving",
+    },
+)

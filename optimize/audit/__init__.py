@@ -1,0 +1,1 @@
+"""The checks behind `optimize check`. Only this part of the package imports torch."""

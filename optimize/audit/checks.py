@@ -1,0 +1,157 @@
+"""Whether a bundle's weights, hyperplanes and error bounds agree with each other and with the law."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from icnn_gpu.bundle.cells import box_vertices, cells_of, cells_of_maximum
+from icnn_gpu.bundle.data import Bundle, Part, heights, weymouth
+from icnn_gpu.nets.networks import Networks, chunks
+from icnn_gpu.planes.bounds import weymouth_error_bounds
+from optimize.audit.layers import hyperplane_lp, network_lp
+
+TOLERANCE = 1e-7  # With inputs scaled to [−1, 1], and values to the surrogate's peak.
+SMOOTH_POINTS, KINK_POINTS = 2, 2  # For each network.
+EDGE_POINTS = 33
+NETWORKS_AT_ONCE = 64
+Deviations = Iterator[tuple[str, np.ndarray]]  # A check's name, and one number for each surrogate.
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    verdict: str  # pass, fail or skipped
+    worst: float | None = None
+    surrogate: str | None = None
+
+
+def check_bundle(bundle: Bundle) -> list[Check]:
+    worst: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(bundle)))
+    for rows in chunks(len(bundle), NETWORKS_AT_ONCE):
+        for sign, part in ((1, bundle.convex), (-1, bundle.concave)):
+            for name, values in _Side(bundle, part, sign, rows).deviations():
+                worst[name][rows] = np.maximum(worst[name][rows], np.nan_to_num(values, nan=1e300))
+    if bundle.certified and len(bundle):
+        worst["error bounds hold"] = _error_excess(bundle)
+    checks = []
+    for name, values in worst.items():
+        passed = values.max() <= (0 if name == "weight signs" else TOLERANCE)
+        place = bundle.ids[values.argmax()] if values.any() else None
+        checks.append(Check(name, "pass" if passed else "fail", float(values.max()), place))
+    return checks if bundle.certified else [*checks, Check("error bounds hold", "skipped")]
+
+
+def _networks(part: Part) -> Networks:
+    return Networks(tuple(map(torch.tensor, part.weights)), tuple(map(torch.tensor, part.biases)))
+
+
+class _Side:
+    """Some convex networks, or negated concave ones, and their planes, all scaled to the unit box."""
+
+    def __init__(self, bundle: Bundle, part: Part, sign: int, rows: slice) -> None:
+        domain = bundle.domain[rows]
+        centre, radius = domain.mean(axis=2), np.diff(domain)[..., 0] / 2
+        self.corners = box_vertices(np.tile([-1.0, 1.0], (len(bundle.inputs), 1)))
+
+        def scaled(planes: np.ndarray) -> np.ndarray:
+            intercepts = planes[..., -1:] + planes[..., :-1] @ centre[..., None]
+            return np.concatenate([planes[..., :-1] * radius[:, None], intercepts], axis=2)
+
+        both = [scaled(each.padded_planes[rows]) for each in (bundle.convex, bundle.concave)]
+        peak = np.abs(np.hstack(both)).sum(axis=2).max(axis=1)
+        gain = sign / np.where(peak > 0, peak, 1)
+        self.planes = both[sign < 0] * gain[:, None, None]
+        self.networks = _networks(part)[rows].rescaled(*map(torch.tensor, (radius, centre, gain, 0 * gain)))
+        self.networks = _with_unit_neurons(self.networks)
+        self.cells = [cells_of_maximum(planes[:count], self.corners) for planes, count in zip(self.planes, part.counts[rows], strict=True)]
+
+    def _forward(self, index: int, points: np.ndarray) -> np.ndarray:
+        return self.networks[index : index + 1](torch.tensor(points)[None])[0].numpy()
+
+    def deviations(self) -> Deviations:
+        negative = [(-weight).flatten(1).amax(dim=1) for weight in self.networks.weights[1:]]
+        yield "weight signs", torch.stack(negative).amax(dim=0).numpy()
+        yield from zip(("every plane is supporting", "planes equal the network"), self._plane_deviations().T, strict=True)
+        yield from self._layer_deviations()
+
+    def _plane_deviations(self) -> np.ndarray:
+        """A convex function that meets a plane at a cell's vertices and inside it is that plane there."""
+        found = []
+        for index, cells in enumerate(self.cells):
+            points = np.vstack([*cells.values(), *(cell.mean(axis=0) for cell in cells.values())])
+            above = heights(self.planes[index], points) - self._forward(index, points)[:, None]
+            found.append((np.abs(above.max(axis=0)).max(), np.abs(above.max(axis=1)).max()))
+        return np.array(found)
+
+    def _probes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Centres of cells, far from any kink, and then vertices; and the plane's slope at each centre."""
+        generator, points, slopes = np.random.default_rng(0), [], []
+        for index, (planes, cells) in enumerate(zip(self.planes, self.cells, strict=True)):
+            centres = np.array([cell.mean(axis=0) for cell in cells.values()])
+            entering = self.networks.weights[0][index].numpy() @ centres.T + self.networks.biases[0][index, :, None].numpy()
+            clearance = np.abs(entering).min(axis=0).clip(min=1e-9) ** 4
+            picks = generator.choice(len(cells), SMOOTH_POINTS, p=clearance / clearance.sum())
+            kinks = generator.choice(np.vstack(list(cells.values())), KINK_POINTS)
+            points.append(np.vstack([centres[picks], kinks]))
+            slopes.append(planes[list(cells)][picks, :-1])
+        return np.array(points), np.array(slopes)
+
+    def _layer_deviations(self) -> Deviations:
+        points, slopes = self._probes()
+
+        def batch(probes: np.ndarray) -> tuple[Networks, Tensor, Tensor]:
+            owner = torch.arange(len(probes)).repeat_interleave(probes.shape[1])
+            return self.networks[owner], torch.tensor(self.planes)[owner], torch.tensor(probes).flatten(0, 1)
+
+        networks, planes, flat = batch(points)
+        forward = networks(flat[:, None]).numpy().reshape(points.shape[:2])
+        solved = network_lp(networks, flat), hyperplane_lp(planes, flat)
+
+        # A solution has no derivative at a kink, so only the centres are differentiated.
+        networks, planes, flat = batch(points[:, :SMOOTH_POINTS])
+        flat.requires_grad_()
+        autograd, *gradients = (
+            torch.autograd.grad(value.sum(), flat)[0].numpy().reshape(slopes.shape)
+            for value in (networks(flat[:, None]), network_lp(networks, flat, 0.1)[0], hyperplane_lp(planes, flat)[0])
+        )
+        for name, (value, subgradient), gradient in zip(("network LP", "hyperplane LP"), solved, gradients, strict=True):
+            yield f"{name} value", np.abs(value.numpy().reshape(forward.shape) - forward).max(axis=1)
+            yield f"{name} gradient", np.abs(gradient - np.array([autograd, slopes])).max(axis=(0, 2, 3))
+            yield f"{name} subgradient at kinks", self._above_network(points, forward, subgradient.numpy().reshape(points.shape))
+
+    def _above_network(self, points: np.ndarray, values: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """At a kink, any subgradient is right: its tangent must stay under the network at every vertex."""
+        excess = []
+        for index, cells in enumerate(self.cells):
+            vertices = np.vstack(list(cells.values()))
+            tangents = values[index] + ((vertices[:, None] - points[index]) * gradients[index]).sum(axis=2)
+            excess.append((tangents - self._forward(index, vertices)[:, None]).max())
+        return np.array(excess)
+
+
+def _with_unit_neurons(networks: Networks) -> Networks:
+    """The same functions with every hidden value near 1, and unused neurons clearly off."""
+    weights, biases = list(networks.weights), list(networks.biases)
+    for layer in range(networks.depth):
+        reach = weights[layer].abs().sum(dim=2) + biases[layer].abs()
+        size = torch.where(reach > 0, reach, 1)
+        weights[layer], biases[layer] = weights[layer] / size[..., None], torch.where(reach > 0, biases[layer] / size, -1)
+        weights[layer + 1] = weights[layer + 1] * size[:, None]
+    return Networks(tuple(weights), tuple(biases))
+
+
+def _error_excess(bundle: Bundle) -> np.ndarray:
+    """How far law − surrogate leaves the stated bounds: exactly from the weights, and sampled from the planes."""
+    extremes = weymouth_error_bounds(_networks(bundle.convex) + _networks(bundle.concave), torch.tensor(bundle.domain)).numpy()
+    share, excess = np.linspace(0, 1, EDGE_POINTS)[:, None, None], []
+    for surrogate, exact in zip(bundle, extremes, strict=True):
+        edges = [cell.vertices + share * (np.roll(cell.vertices, 1, axis=0) - cell.vertices) for cell in cells_of(surrogate)]
+        points = np.hstack(edges).reshape(-1, len(bundle.inputs))
+        errors = np.append(weymouth(points) - surrogate(points), exact)
+        outside = max(surrogate.error[0] - errors.min(), errors.max() - surrogate.error[1], 0)
+        excess.append(outside / np.abs(weymouth(points)).max())
+    return np.array(excess)

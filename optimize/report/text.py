@@ -1,0 +1,101 @@
+"""Results as text for a terminal."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from icnn_gpu.console import format_table
+from icnn_gpu.gas.case import Case
+from optimize.methods.outcome import OnProgress
+from optimize.result import Progress, Result
+
+FRONTIER_COLUMNS = ("cap", "emissions", "objective", "carbon_price", "gap", "status")
+ROWS_SHOWN = 25
+FIGURES = (
+    ("objective", "Cost", ",.3f", "k€ a day"),
+    ("supply_cost", "Supply cost", ",.3f", "k€ a day"),
+    ("pipe_cost", "Pipe cost", ",.3f", "k€ a day"),
+    ("build_cost", "Construction cost", ",.3f", "k€ a day"),
+    ("tax_cost", "Carbon tax", ",.3f", "k€ a day"),
+    ("surrogate_objective", "Before the polish", ",.3f", "k€ a day"),
+    ("bound", "Lower bound", ",.3f", "k€ a day"),
+    ("gap", "Gap", ".4%", ""),
+    ("emissions", "Emissions", ",.3f", "kt a day"),
+    ("carbon_price", "Carbon price", ",.2f", "€/t"),
+)
+
+
+def heading(result: Result) -> str:
+    policy = [f"cap {result.cap:g} kt a day"] if result.cap is not None else []
+    policy += [f"tax {result.tax:g} €/t"] if result.tax is not None else []
+    return ", ".join([result.case, result.problem, *policy])
+
+
+def figures(result: Result) -> list[tuple[str, str, str]]:
+    """The label, number and unit of each figure that applies."""
+    one_cost = all(cost is None for cost in (result.pipe_cost, result.build_cost, result.tax_cost))
+    shown = []
+    for name, label, form, unit in FIGURES:
+        value = getattr(result, name)
+        if value is not None and not (one_cost and name == "supply_cost"):
+            shown.append((label, format(value, ".7g" if form == ",.3f" and abs(value) < 1000 else form), unit))
+    return shown
+
+
+def resized_pipes(case: Case, result: Result) -> dict[str, tuple[float, float]]:
+    """The stated and the planned diameter of each pipe that the plan changes."""
+    planned = {name: state["diameter"] for name, state in (result.pipes or {}).items()}
+    pairs = {pipe.id: (pipe.diameter, planned[pipe.id]) for pipe in case.pipes if pipe.diameter and planned}
+    return {name: (old, new) for name, (old, new) in pairs.items() if abs(new / old - 1) > 1e-3}
+
+
+def _short_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:
+    more = [f"... and {len(rows) - ROWS_SHOWN} more; --out writes them all."] if len(rows) > ROWS_SHOWN else []
+    return ["", format_table(header, rows[:ROWS_SHOWN]), *more] if rows else []
+
+
+def plan_summary(case: Case, result: Result) -> str:
+    lines = [f"{heading(result)}: {result.status} ({result.method}, {result.seconds:.1f} s)", result.message]
+    lines += [f"  {label:<18} {number} {unit}".rstrip() for label, number, unit in figures(result)]
+    if result.built is not None:
+        lines.append(f"  {'Built':<18} {', '.join(result.built) or 'nothing'}")
+    if result.carbon_price is not None:
+        lines.append("Prices are local sensitivities: they hold for small changes only.")
+    if result.supplies:
+        flows = [(s.id, round(result.supplies[s.id]["flow"], 6), s.max, s.cost, s.co2) for s in case.supplies]
+        lines += _short_table(("supply", "flow", "max", "cost", "co2"), [row for row in flows if row[1]])
+    resized = [(name, old, round(new, 1)) for name, (old, new) in resized_pipes(case, result).items()]
+    return "\n".join(lines + _short_table(("pipe", "stated diameter", "planned"), resized))
+
+
+def frontier_rows(points: Sequence[Result]) -> list[list[object]]:
+    return [[getattr(point, name) for name in FRONTIER_COLUMNS] for point in points]
+
+
+def frontier_summary(points: Sequence[Result]) -> str:
+    if points[0].objective is None:
+        return points[0].message
+    return "\n".join([format_table(FRONTIER_COLUMNS, frontier_rows(points)), *points[0].warnings])
+
+
+@contextmanager
+def live_progress() -> Iterator[OnProgress]:
+    """One line on standard error, which a terminal redraws. A log gets a line for each change, once a second."""
+    redraws = sys.stderr.isatty()
+    last = Progress(-1.0, None, None)
+
+    def show(now: Progress) -> None:
+        nonlocal last
+        first_plan = last.objective is None and now.objective is not None
+        if first_plan or (now.seconds - last.seconds > 0.1 if redraws else now.seconds - last.seconds > 1 and now[1:] != last[1:]):
+            last, (seconds, cost, bound) = now, now
+            gap = f"{(cost - bound) / abs(cost):.3%}" if cost and bound is not None else "-"
+            plan, floor = ("-" if value is None else f"{value:.7g}" for value in (cost, bound))
+            line = f"{seconds:6.1f} s   plan {plan:<10} bound {floor:<10} gap {gap:<9}"
+            print(f"\r{line}" if redraws else line, end="" if redraws else "\n", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        if redraws and last.seconds >= 0:
+            print(file=sys.stderr)
