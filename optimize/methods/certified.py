@@ -15,17 +15,20 @@ from optimize.relaxation.pieces import Relaxation
 from optimize.relaxation.region import Marks, Region
 from optimize.relaxation.tightening import STALLED, Prober, Round
 from optimize.result import Progress
+from optimize.solvers.highs import Tactics
 from optimize.solvers.linear import Minimum
-from optimize.solvers.milp import NO_HEURISTICS, solve_milp
+from optimize.solvers.milp import solve_milp
+from optimize.solvers.program import Program
 from optimize.task import Settings
 
 logger = logging.getLogger(__name__)
 CUTOFF_SHARE = 0.99  # Of the gap, so that rounding cannot lift a proven gap above the one asked for.
 MILP_TOLERANCE = 1e-6  # Taken off every MILP's bound, in model units.
+LOOSEST_MILP_GAP = 0.01
 
 
 class Search:
-    """Holds that every plan that costs less than the cutoff lies in the region."""
+    """Holds that every plan that costs less than the cutoff lies in the region. Works in model units."""
 
     def __init__(
         self, instance: Instance, guide: Guide, settings: Settings, clock: Clock, on_progress: OnProgress | None = None
@@ -36,8 +39,15 @@ class Search:
         self.polisher = Polisher(instance, clock)
         self.incumbent: Incumbent | None = None
         program = instance.compiled.program
-        self._bound = float(np.minimum(program.cost * program.lower, program.cost * program.upper).sum())
+        self._verified_bound = float(np.minimum(program.cost * program.lower, program.cost * program.upper).sum())
+        self._milp_bound = -np.inf
+        self._unconfirmed: tuple[Program, float] | None = None  # The MILP behind that bound, and its time.
         self._milp_seconds = 1.0
+        self._milps_timed_out = 0
+
+    @property
+    def _bound(self) -> float:
+        return max(self._verified_bound, self._milp_bound)
 
     @property
     def _best(self) -> float:
@@ -45,88 +55,117 @@ class Search:
 
     @property
     def _allowance(self) -> float:
-        """The absolute gap that counts as closed, in model units."""
-        objective = self.incumbent.plan.objective if self.incumbent else self._bound * self._instance.units.cost
-        return self._settings.gap * self._instance.gap_scale(objective) / self._instance.units.cost
+        """The absolute gap that counts as closed."""
+        unit = self._instance.units.cost
+        return self._settings.gap * self._instance.gap_scale(unit * (self._best if self.incumbent else 1)) / unit
 
     @property
     def _cutoff(self) -> float:
-        return self._best - CUTOFF_SHARE * self._allowance if self.incumbent else np.inf
+        return self._best - CUTOFF_SHARE * self._allowance
 
     def run(self, until_first_plan: bool = False, until: Clock | None = None) -> Outcome:
         self._clock = until or self._clock
 
         def is_over() -> bool:
+            if self._verified_bound < self._cutoff <= self._milp_bound:
+                self._cross_check()
             return self._bound >= self._cutoff or self._clock.expired or (until_first_plan and bool(self.incumbent))
 
-        prober = self._solve_lp(polish=True)
+        began = self._clock.elapsed
+        self._solve_lp(polish=True)
+        self._milp_seconds += 10 * (self._clock.elapsed - began)
+        # Without a plan there is no cutoff, and tightening is weak.
+        stalled, shrinkage = self.incumbent is None, 1.0
         while not is_over():
-            best, tightening = self._best, Round(self._region)
-            batches = list(tightening)
-            for batch in batches:
+            if stalled and not self._solve_milp() and shrinkage < 1e-3:
+                is_over()
+                break
+            open_before, tightening = self._best - self._bound, Round(self._region)
+            for batch in tightening:
                 if not is_over():
-                    prober.tighten(batch)
-                    prober = self._solve_lp(polish=batch is batches[-1])
+                    self._solve_lp().tighten(batch)
+            if not is_over():
+                self._solve_lp(polish=True)
             shrinkage = tightening.shrinkage
-            logger.debug("%.2f s: shrank by %.3f, %.7g to %.7g", self._clock.elapsed, shrinkage, self._bound, self._best)
-            promising = self.incumbent and (shrinkage > STALLED or self._best < best - self._allowance)
-            if not promising and not is_over():
-                if not self._solve_milp() and shrinkage < 1e-3:
-                    break
-                prober = self._solve_lp(polish=False)
+            stalled = not self.incumbent or (shrinkage < STALLED and self._best - self._bound > 0.85 * open_before)
+            logger.debug("%.2f s: ranges shrank by %.2f; %.7g to %.7g", self._clock.elapsed, shrinkage, self._bound, self._best)
         return Outcome(self.incumbent, self._bound * self._instance.units.cost)
 
     def try_start(self, point: np.ndarray) -> None:
         found = self.polisher.polish(point)
-        if better(self.incumbent, found) is not self.incumbent and found:
+        if found and better(self.incumbent, found) is found:
             self.incumbent, laws = found, self._region.system.laws
             own = np.flatnonzero(laws.flow < len(found.point))
             self._region.tangents += Marks(own, found.point[laws.flow[own]] / laws[own].sizes_at(found.point))
+            if self._milp_bound > self._best + 100 * MILP_TOLERANCE:
+                self._milp_bound = -np.inf  # The plan refutes it.
             self._report()
-
-    def _raise_bound(self, bound_in_region: float) -> None:
-        """Outside the region, no plan costs less than the cutoff."""
-        self._bound = max(self._bound, min(bound_in_region, self._cutoff))
-        self._report()
 
     def _report(self) -> None:
         if self._on_progress:
             values = (value * self._instance.units.cost for value in (self._best, min(self._bound, self._best)))
             self._on_progress(Progress(self._clock.elapsed, *(v if np.isfinite(v) else None for v in values)))
 
-    def _solve_lp(self, polish: bool) -> Prober:
+    def _solve_lp(self, polish: bool = False) -> Prober:
         cutoff = self._cutoff
         prober = Prober(self._region, self._guide, cutoff, self._clock)
-        minimum = Minimum(np.inf) if self._region.is_empty else prober.least_cost(max(self._allowance, (cutoff - self._bound) * knob('KP',0.2) if self.incumbent else 0) / 10)
-        self._raise_bound(minimum.bound)
+        precision = max(self._allowance, cutoff - self._bound) / 30 if self.incumbent else 1e-3
+        minimum = Minimum(np.inf) if self._region.is_empty else prober.least_cost(precision)
+        # Outside the region, no plan costs less than the cutoff.
+        self._verified_bound = max(self._verified_bound, min(minimum.bound, cutoff))
+        self._report()
         if polish and minimum.point is not None and self._bound < cutoff:
             self.try_start(minimum.point)
-        return prober if self._cutoff >= cutoff - self._allowance / 100 or self._bound >= self._cutoff else self._solve_lp(polish=False)
+        return prober
 
     def _solve_milp(self) -> bool:
         """Returns whether trying again could give more."""
-        relaxation = Relaxation(self._region, self._guide, split=True)
-        open_share = (self._best - self._bound) / max(abs(self._best), 1e-9) if self.incumbent else 0.04
+        relaxation, best, cutoff = Relaxation(self._region, self._guide, split=True), self._best, self._cutoff
+        program = relaxation.program.with_cutoff(cutoff + 2 * MILP_TOLERANCE).coarsened()
+        gap = min((best - self._bound) / max(abs(best), 1e-9) / 4, LOOSEST_MILP_GAP) if self.incumbent else LOOSEST_MILP_GAP
         self._milp_seconds = max(self._milp_seconds, self._clock.elapsed)
-        answer = solve_milp(
-            relaxation.program.with_cutoff(self._cutoff + 2 * MILP_TOLERANCE),
-            self._settings.solver,
-            self._clock.part(self._milp_seconds),
-            min(open_share, 0.04) / 4,
-            highs_options=dict(NO_HEURISTICS) if self.incumbent else {},
-            on_bound=lambda _: self._report(),
-        )
-        self._raise_bound(answer.bound - MILP_TOLERANCE)
-        if not answer.finished:
-            self._milp_seconds *= 3
+        tried: set[bytes] = set()
+
+        def on_solution(point: np.ndarray) -> bool:
+            """A much better plan makes tightening worthwhile again."""
+            if point.tobytes() not in tried:
+                tried.add(point.tobytes())
+                self.try_start(point)
+            return self._best < (best + self._bound) / 2
+
+        # Presolve helps to find a first plan, but it has called feasible MILPs infeasible. Only a run
+        # without it gives a bound.
+        for presolve in (False,) if self.incumbent else (True, False):
+            clock = self._clock.part(self._milp_seconds)
+            tactics = Tactics(None, presolve, self._milps_timed_out > 0, on_solution, self._report)
+            answer = solve_milp(program, self._settings.solver, clock, gap, tactics)
+            if answer.bound < np.inf:
+                break
+        if answer.point is not None:
+            on_solution(answer.point)
+        bound = min(answer.bound - MILP_TOLERANCE, cutoff)
+        if not presolve and self._bound < bound <= self._best + 100 * MILP_TOLERANCE:
+            self._milp_bound, self._unconfirmed = bound, (program, clock.elapsed)
+        self._report()
+        logger.debug("%.2f s: MILP; %.7g to %.7g", self._clock.elapsed, self._bound, self._best)
+
+        if clock.expired:
+            self._milp_seconds, self._milps_timed_out = 2 * self._milp_seconds, self._milps_timed_out + 1
         refined = 0
         if answer.point is not None:
-            best = self._best
-            self.try_start(answer.point)
-            refined = relaxation.separate(answer.point, 0.0).shape[0] + (self._best < best)
+            refined = relaxation.separate(answer.point, 0.0).shape[0]
             refined += relaxation.refine(answer.point, max(8, len(self._region.system.laws) // 6))
-        logger.debug("%.2f s: MILP with %d binaries, %.7g to %.7g, %s", self._clock.elapsed, len(relaxation.binaries), self._bound, self._best, answer.finished)
-        return refined > 0 or not answer.finished
+        return refined > 0 or self._best < best or clock.expired
+
+    def _cross_check(self) -> None:
+        """Before a MILP's bound ends the search, a run with presolve tries to find a point below it."""
+        if self._unconfirmed:
+            (program, seconds), self._unconfirmed = self._unconfirmed, None
+            clock, tactics = self._clock.part(max(seconds, 1.0)), Tactics(heuristics=False)
+            point = solve_milp(program, self._settings.solver, clock, self._settings.gap, tactics).point
+            if point is not None and program.cost @ point < self._milp_bound - 100 * MILP_TOLERANCE:
+                self._milp_bound = -np.inf
+                self.try_start(point)
 
 
 def solve_certified(

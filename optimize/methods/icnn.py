@@ -13,6 +13,7 @@ from optimize.relaxation.guide import Guide, guide_from
 from optimize.relaxation.region import Region
 from optimize.relaxation.tightening import STALLED, Prober, Round
 from optimize.solvers.answer import Answer
+from optimize.solvers.highs import Tactics
 from optimize.solvers.milp import solve_milp
 from optimize.solvers.program import Program, compile_model
 from optimize.task import Settings
@@ -80,7 +81,7 @@ def _solve_surrogate(
     cutoff = np.inf if start is None else float(instance.system.program.cost @ start) + 1e-5
     region, budget = Region(problem.banded_system()), clock.part(clock.remaining / 3)
     shrinkage = 1.0
-    while shrinkage > STALLED / 2 and not (region.is_empty or budget.expired):
+    while shrinkage > STALLED / 4 and not (region.is_empty or budget.expired):
         tightening = Round(region)
         for batch in tightening:
             prober = Prober(region, guide, cutoff, budget)
@@ -94,4 +95,4 @@ def _solve_surrogate(
         # With the inputs pinned, the solver fills in the formulation's own variables at once.
         pinned = _around(start, _input_columns(instance), PINNED, program)
         start = solve_milp(pinned, settings.solver, clock.part(clock.remaining / 8), 1e-3).point
-    return solve_milp(program, settings.solver, clock, settings.gap, start=start)
+    return solve_milp(program, settings.solver, clock, settings.gap, Tactics(start))

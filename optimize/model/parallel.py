@@ -40,7 +40,8 @@ def with_parallel_laws(system: System, task: Task) -> System:
     kept = np.ones(len(system.laws), dtype=bool)
     kept[follower[fixed]] = kept[leader[optional]] = False
     position = np.cumsum(kept) - 1
-    twins = np.column_stack([position[leader], position[follower], np.sign(ratio).astype(int)])[sized]
+    leader[optional] = np.arange(len(laws), len(system.laws))
+    twins = np.column_stack([position[leader], position[follower], np.sign(ratio).astype(int)])[~fixed]
     return replace(system, laws=system.laws[kept], twins=twins)
 
 

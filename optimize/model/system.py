@@ -50,7 +50,7 @@ class System:
     laws: Laws
     one: int  # The column that is fixed at 1.
     switched: np.ndarray  # Rows of the form expression ≥ Σ floor · mode.
-    twins: np.ndarray  # (pairs, 3): two laws whose flows have the same sign (1) or opposite signs (−1).
+    twins: np.ndarray  # (pairs, 3): two parallel laws, and 1 if they point the same way, else −1.
 
     def with_strong_switches(self, lower: np.ndarray, upper: np.ndarray) -> Program:
         """The program within these bounds, with each mode's floor raised to what the bounds imply."""

@@ -11,13 +11,13 @@ import numpy as np
 from icnn_gpu.bundle.data import Bundle, Surrogate
 from optimize.model.instance import Instance
 
-PLANES = {"operation": knob("PO",1), "expansion": knob("PO",1), "design": knob("PD",2)}  # Of each network's; more slow the LPs down.
-KINKS = 7
+FEW_PLANES, MANY_PLANES, KINKS = 3, 7, 7  # Of each network's. More slow the LPs and MILPs down.
 
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    touching: np.ndarray  # (laws, planes): where the planes touch the law; the first is 0 and the last 1
+    few_planes: np.ndarray  # (laws, planes): where the planes touch the law; the first is 0 and the last 1
+    many_planes: np.ndarray
     kinks: np.ndarray  # (laws, KINKS): where a range may be split into pieces
 
 
@@ -37,4 +37,4 @@ def guide_from(bundle: Bundle | None, instance: Instance) -> Guide:
         return np.reshape([np.interp(picks, np.linspace(0, 1, len(own)), own) for own in shares], (-1, count))
 
     between = thinned(KINKS + 1)
-    return Guide(thinned(PLANES[instance.task.problem] + 2), (between[:, 1:] + between[:, :-1]) / 2)
+    return Guide(thinned(FEW_PLANES), thinned(MANY_PLANES), (between[:, 1:] + between[:, :-1]) / 2)

@@ -26,6 +26,7 @@ class Relaxation:
 
     def __init__(self, region: Region, guide: Guide, split: bool) -> None:
         self._region, self._guide, self._laws = region, guide, region.system.laws
+        self._touching = guide.many_planes if split else guide.few_planes
         low, high = np.sort(region.flow_limits(), axis=0)
         turns = self._laws.resistance * np.minimum(-low, high).clip(min=0) ** 2 / region.size_limits()[0] > NEGLIGIBLE
         whole = turns & ~self._laws.sized & (not split)
@@ -123,7 +124,7 @@ class Relaxation:
     def _tangents(self) -> tuple[np.ndarray, np.ndarray]:
         """The networks' planes mapped onto each piece, and those found since, less any near repeats."""
         low, high = self._ratios
-        mapped = low[:, None] + (high - low)[:, None] * self._guide.touching[self._laws.origin[self._law]]
+        mapped = low[:, None] + (high - low)[:, None] * self._touching[self._laws.origin[self._law]]
         found = self._region.tangents
         first, count = np.searchsorted(self._law, found.law), np.bincount(self._law)[found.law]
         piece = np.repeat(first + count - np.cumsum(count), count) + np.arange(count.sum())
@@ -140,13 +141,20 @@ class Relaxation:
         return piece, -2 * r * ratio, 1.0, r * ratio**2, self._dip[piece]
 
     def _with_twins(self, program: Program, above: np.ndarray) -> Program:
-        """Parallel pipes carry gas the same way."""
-        turning = self.breakpoints.at == 0
+        """Parallel pipes carry gas the same way, so they share one direction binary."""
+        turning, weight = self.breakpoints.at == 0, self._laws.weight
         forward = np.full(len(self._laws), NO_COLUMN)
         forward[self.breakpoints.law[turning]] = above[3, turning]
         twins = self._region.system.twins
-        first, second, sign = twins[(forward[twins[:, :2]] != NO_COLUMN).all(axis=1)].T
-        return program.with_rows(program.rows_of((1, forward[first]), (-sign, forward[second])), sign < 0, sign < 0)
+        twins = twins[(forward[twins[:, :2]] != NO_COLUMN).all(axis=1)]
+        first, second, sign = twins.T
+        # Of a candidate and its unbuilt counterpart only one is on, so their directions add up.
+        either = weight[first] != weight[second]
+        shared = np.full(len(twins), NO_COLUMN)
+        program, shared[either] = program.with_columns(np.zeros(either.sum()), np.ones(either.sum()), integer=True)
+        program.integer[forward[twins[either, :2]]] = False
+        terms = (np.where(either, 1, -1), forward[first]), (sign, forward[second]), (sign < 0, weight[second]), (-1, shared)
+        return program.with_rows(program.rows_of(*terms), 0, 0)
 
     def _pieces_at(self, point: np.ndarray) -> tuple[np.ndarray, ...]:
         padded = np.append(point, 0.0)  # NO_COLUMN reads the zero.

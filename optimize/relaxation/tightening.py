@@ -11,10 +11,10 @@ from optimize.relaxation.region import NARROWEST, Region
 from optimize.solvers.linear import LinearProgram, Minimum
 
 SEPARATION_ROUNDS = 12
-STALLED = knob('ST',0.1)  # Tightening has stalled if a round shrinks the ranges by a smaller share.
-WORTHWHILE = knob('WW',0.05)  # A bound is left alone if some LP solution came within this share of the range to it.
-HARMLESS = knob('HL',1e-3)  # Of the loosest law's looseness: a law under this needs no narrower range yet.
-BATCH = knob('BATCH',30)  # Columns between two rebuilds of the relaxation.
+STALLED = 0.2  # Tightening has stalled if a round shrinks the ranges by a smaller share.
+WORTHWHILE = 0.1  # A bound is left alone if some LP solution came within this share of the range to it.
+HARMLESS = 1e-2  # Of the loosest law's looseness: a law under this needs no narrower range yet.
+BATCH = 30  # Columns between two rebuilds of the relaxation.
 
 
 class Prober:
@@ -56,10 +56,9 @@ class Prober:
         column, sign = np.tile(columns, 2), np.repeat([1.0, -1.0], len(columns))
         edge = np.append(program.lower[columns], program.upper[columns])
         width = (program.upper - program.lower)[column] + 1e-12
-        enough = np.where(program.integer[column], 1e-6, WORTHWHILE)
         waiting, found = np.ones(len(column), dtype=bool), edge.copy()
         while not region.is_empty and not self._clock.expired:
-            waiting &= sign * (np.append(self._lowest[columns], self._highest[columns]) - edge) > enough * width
+            waiting &= sign * (np.append(self._lowest[columns], self._highest[columns]) - edge) > WORTHWHILE * width
             if not waiting.any():
                 break
             next_one = np.where(waiting, np.abs(self._point[column] - edge) / width, np.inf).argmin()
@@ -73,21 +72,11 @@ class Prober:
 
 
 def _targets(region: Region) -> np.ndarray:
-    """The columns on which the relaxation's strength depends, the loosest laws' first."""
+    """The flows of the loosest laws, the loosest first. Tightening other columns does not repay its time."""
     system, (low, high) = region.system, region.flow_limits()
     looseness = system.laws.resistance * (high - low) ** 2 / region.size_limits()[0] * region.upper[system.laws.weight]
     laws = system.laws[np.argsort(-looseness)[: np.count_nonzero(looseness > max(HARMLESS * looseness.max(initial=0), 1e-6))]]
-    switched = system.program.matrix[system.switched]
-    open_rows = np.abs(switched) @ (system.program.integer & (region.lower < region.upper)) > 0
-    groups = [laws.anchor]
-    if knob('FL',0): groups.append(laws.flow)
-    if knob('DR',0): groups.append(laws.drop[laws.sized])
-    if knob('SZ',0): groups.append(laws.size[laws.sized])
-    if knob('SW',1):
-        c = switched[open_rows].indices
-        groups.append(c if knob('SW',1)==1 else c[system.program.integer[c]] if knob('SW',1)==2 else c[c<len(system.laws)*0+knob('NA',0)])
-    columns = np.concatenate(groups)
-    columns = columns[np.sort(np.unique(columns, return_index=True)[1])]
+    columns = laws.anchor[np.sort(np.unique(laws.anchor, return_index=True)[1])]
     return columns[(region.upper - region.lower)[columns] > 2 * NARROWEST]
 
 

@@ -1,6 +1,7 @@
 """HiGHS on a program's arrays."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
@@ -10,6 +11,7 @@ from optimize.solvers.answer import Answer
 from optimize.solvers.program import Program
 
 Status = highspy.HighsModelStatus
+HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 
 
 def loaded(program: Program, **options: object) -> highspy.Highs:
@@ -26,25 +28,42 @@ def loaded(program: Program, **options: object) -> highspy.Highs:
     return highs
 
 
-def solve_with_highs(
-    program: Program,
-    clock: Clock,
-    gap: float,
-    start: np.ndarray | None,
-    options: dict[str, object],
-    on_bound: Callable[[float], None] | None,
-) -> Answer:
-    highs = loaded(program, time_limit=clock.remaining, mip_rel_gap=gap, mip_abs_gap=1e-9, **options)
-    if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+@dataclass(frozen=True, eq=False)
+class Tactics:
+    start: np.ndarray | None = None
+    presolve: bool = True
+    heuristics: bool = True  # They take most of the time of a small MILP.
+    on_solution: Callable[[np.ndarray], bool] | None = None  # Returns whether to stop.
+    on_tick: Callable[[], None] | None = None
 
-    def on_progress(event: highspy.HighsCallbackEvent) -> None:
-        if on_bound:
-            on_bound(event.data_out.mip_dual_bound)
-        if clock.interrupted:
+
+def solve_with_highs(program: Program, clock: Clock, gap: float, tactics: Tactics) -> Answer:
+    highs = loaded(
+        program,
+        time_limit=clock.remaining,
+        mip_rel_gap=gap,
+        mip_abs_gap=1e-9,
+        mip_feasibility_tolerance=1e-7,
+        presolve="on" if tactics.presolve else "off",
+        **{f"mip_heuristic_run_{name}": tactics.heuristics for name in HEURISTICS},
+    )
+    if tactics.start is not None:
+        highs.setSolution(program.width, np.arange(program.width, dtype=np.int32), tactics.start)
+    satisfied = False
+
+    def on_solution(event: highspy.HighsCallbackEvent) -> None:
+        nonlocal satisfied
+        if tactics.on_solution and not satisfied:
+            satisfied = tactics.on_solution(np.array(event.data_out.mip_solution))
+
+    def on_tick(event: highspy.HighsCallbackEvent) -> None:
+        if tactics.on_tick:
+            tactics.on_tick()
+        if satisfied or clock.interrupted:
             event.interrupt()
 
-    highs.cbMipInterrupt.subscribe(on_progress)
+    highs.cbMipImprovingSolution.subscribe(on_solution)
+    highs.cbMipInterrupt.subscribe(on_tick)
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == Status.kInfeasible:

@@ -51,7 +51,7 @@ class LinearProgram:
             program.cost,
         )
         self._highs = loaded(dual, presolve="off", dual_simplex_cost_perturbation_multiplier=0.0)
-        self._strategy = PRIMAL_SIMPLEX if knob('COLD',0) else DUAL_SIMPLEX
+        self._strategy = DUAL_SIMPLEX
 
     def add_cuts(self, rows: sparse.csr_array) -> None:
         """Require rows · x ≥ 0."""

@@ -1,37 +1,22 @@
 """One call that solves a MILP with any of the solvers."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from optimize.clock import Clock
 from optimize.solvers.answer import Answer
-from optimize.solvers.highs import solve_with_highs
+from optimize.solvers.highs import Tactics, solve_with_highs
 from optimize.solvers.program import Program, to_model
 from optimize.solvers.through_pyomo import solve_model
 
-# Sub-MIP heuristics take most of the time of a small MILP whose job is a bound.
-NO_HEURISTICS: dict[str, object] = {
-    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
-}
 
-
-def solve_milp(
-    program: Program,
-    solver: str | None,
-    clock: Clock,
-    gap: float,
-    *,
-    start: np.ndarray | None = None,
-    highs_options: dict[str, object] | None = None,
-    on_bound: Callable[[float], None] | None = None,
-) -> Answer:
+def solve_milp(program: Program, solver: str | None, clock: Clock, gap: float, tactics: Tactics | None = None) -> Answer:
+    """SCIP and Gurobi take only the start from the tactics."""
     if clock.expired:
         return Answer(-np.inf)
-    program = program.cleaned()
+    program, tactics = program.cleaned(), tactics or Tactics()
     if solver is None or solver == "highs":
-        return solve_with_highs(program, clock, gap, start, highs_options or {}, on_bound)
-    model = to_model(program)
+        return solve_with_highs(program, clock, gap, tactics)
+    model, start = to_model(program), tactics.start
     variables = list(model.x.values())
     if start is not None:
         for variable, value in zip(variables, np.where(program.integer, start.round(), start), strict=True):

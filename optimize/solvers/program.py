@@ -12,6 +12,7 @@ from scipy import sparse
 
 NO_COLUMN = -1
 SMALLEST_COEFFICIENT = 2e-9  # HiGHS silently drops entries below 1e-9.
+COARSE = 1e-4
 Term = tuple[ArrayLike, ArrayLike]  # One coefficient and one column for each row.
 
 
@@ -75,9 +76,9 @@ class Program:
         size = self.matrix.shape[0]
         return np.bincount(rows, np.minimum(*ends), size), np.bincount(rows, np.maximum(*ends), size)
 
-    def cleaned(self) -> "Program":
+    def cleaned(self, smallest: float = SMALLEST_COEFFICIENT) -> "Program":
         """Without rows that cannot bind. Fixed columns and tiny entries move into the rows' limits."""
-        moved = (self.lower == self.upper)[self.matrix.indices] | (np.abs(self.matrix.data) < SMALLEST_COEFFICIENT)
+        moved = (self.lower == self.upper)[self.matrix.indices] | (np.abs(self.matrix.data) < smallest)
         least, most = self.activity(moved)
         row_lower, row_upper = self.row_lower - most, self.row_upper - least
         least, most = self.activity(~moved)
@@ -86,6 +87,15 @@ class Program:
         matrix.data[moved] = 0
         matrix.eliminate_zeros()
         return replace(self, matrix=matrix[binding], row_lower=row_lower[binding], row_upper=row_upper[binding])
+
+    def coarsened(self) -> "Program":
+        """A relaxation with no range or entry near a MILP solver's tolerances, which can make it lose solutions."""
+        span = self.upper - self.lower
+        room = np.where((span > 0) & (span < COARSE), COARSE / 2, 0)
+        lower, upper = self.lower - room, self.upper + room
+        lower = np.where((span > 0) & (np.abs(lower) < COARSE), np.where(lower < 0, -COARSE, 0), lower)
+        upper = np.where((span > 0) & (np.abs(upper) < COARSE), np.where(upper > 0, COARSE, 0), upper)
+        return self.within(lower, upper).cleaned(COARSE / 100)
 
     def violation(self, point: np.ndarray) -> float:
         rows = self.matrix @ point
