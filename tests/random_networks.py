@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pyscipopt as scip
 
-from icnn_gpu.gas.case import Case
+from icnn_gpu import fit_case
+from icnn_gpu.gas.case import ARC_TABLES, Case
 from icnn_gpu.gas.components import (
     Compressor,
     ControlValve,
@@ -18,6 +19,7 @@ from icnn_gpu.gas.components import (
     Supply,
     Valve,
 )
+from optimize import solve
 
 SCALES = (1.0, 1e-3, 1e3)
 
@@ -81,8 +83,8 @@ def with_flows_scaled(case, scale):
     return replace(case, **tables)
 
 
-def scip_optimum(case, problem, cap):
-    """(best value, bound), both ∞ if infeasible. Pressures are in tens of bar, and flows are unscaled."""
+def scip_optimum(case, problem, cap, flows=None):
+    """(best value, bound), both ∞ if infeasible. `flows` pins the flow of each arc."""
     model = scip.Model()
     model.hideOutput()
     model.setParams({"limits/gap": 2e-5, "limits/time": 30, "numerics/feastol": 1e-7})
@@ -103,6 +105,9 @@ def scip_optimum(case, problem, cap):
 
     for arc in case.arcs:
         flow = model.addVar(lb=max(arc.flow_min, -200), ub=min(arc.flow_max, 200))
+        if flows:
+            model.addCons((flow >= flows[arc.id] - 1e-5))
+            model.addCons((flow <= flows[arc.id] + 1e-5))
         net[arc.source] -= flow
         net[arc.target] += flow
         before, after = 10 * pressure[arc.source], 10 * pressure[arc.target]
@@ -160,14 +165,18 @@ def _link_states(arc, flow, before, after):
 
 def disagreement(seed, settings=None):
     """The product's status on a seeded network, and what is wrong with its result, if anything."""
-    from icnn_gpu import fit_case
-    from optimize import solve
-
     case, problem, cap, scale = random_task(seed)
     best, bound = (scale * value for value in scip_optimum(case, problem, cap))
     scaled = with_flows_scaled(case, scale)
     result = solve(scaled, fit_case(scaled, problem), problem=problem, cap=cap and cap * scale, settings=settings)
-    slack = 1e-6 * (abs(best) + 10 * scale)
+    slack = 1e-6 * (min(best, 1e4 * scale) + 10 * scale)
+    if result.objective is not None and not result.objective >= bound - slack:
+        # SCIP now and then cuts off the optimum. It is overruled only if its own model accepts the plan.
+        flows = {name: state["flow"] / scale for table in ARC_TABLES for name, state in getattr(result, table).items()}
+        best, bound = (scale * value for value in scip_optimum(case, problem, cap, flows))
+        if abs(best - result.objective) <= 1e-4 * best < math.inf and result.status == "optimal":
+            return "optimal, below SCIP's bound", None
+        return result.status, f"SCIP's model rejects the plan of {result.objective}"
     if result.status != ("infeasible" if bound == math.inf else "optimal"):
         return result.status, f"SCIP has {bound} to {best}, but: {result.message}"
     if result.status == "optimal" and not result.bound <= best + slack:

@@ -165,7 +165,11 @@ class _Propagation:
 
     def snapshot(self) -> Ranges:
         reach = np.abs(self.flow).max(initial=0)
-        typical = min(self.flow_scale, reach) or self.flow_scale or np.abs(self.injection).max() or 1.0
+        # Where gas is used where it enters, the pipes' ranges hold only rounding.
+        carried = min(self.flow_scale, reach) if reach > 100 * ROUNDING * self.flow_scale else self.flow_scale
+        forced = np.maximum(self.injection[:, 0], -self.injection[:, 1]).max()
+        demanded = max(abs(node.demand) for node in self.case.nodes)
+        typical = max(carried, forced, demanded) or np.abs(self.injection).max() or 1.0
         return Ranges(np.sort(self.flow), self.squared_pressure.copy(), float(typical))
 
 

@@ -1,6 +1,7 @@
 """The certified method: tighten, relax, polish, until the bound meets the plan. See docs/method.md."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class Search:
         self._verified_bound = float(np.minimum(program.cost * program.lower, program.cost * program.upper).sum())
         self._milp_bound = -np.inf
         self._unconfirmed: tuple[Program, float] | None = None  # The MILP behind that bound, and its time.
+        self._unused_prober: Prober | None = None
         self._milp_seconds = 1.0
         self._milps_timed_out = 0
 
@@ -77,13 +79,15 @@ class Search:
         # Without a plan there is no cutoff, and tightening is weak.
         stalled, shrinkage = self.incumbent is None, 1.0
         while not is_over():
-            if stalled and not self._solve_milp() and shrinkage < 1e-3:
-                is_over()
-                break
+            if stalled:
+                is_stuck = not self._solve_milp() and shrinkage < 1e-3
+                if is_over() or is_stuck:
+                    break
             open_before, tightening = self._best - self._bound, Round(self._region)
             for batch in tightening:
                 if not is_over():
-                    self._solve_lp().tighten(batch)
+                    (self._unused_prober or self._solve_lp()).tighten(batch)
+                    self._unused_prober = None
             if not is_over():
                 self._solve_lp(polish=True)
             shrinkage = tightening.shrinkage
@@ -116,6 +120,7 @@ class Search:
         self._report()
         if polish and minimum.point is not None and self._bound < cutoff:
             self.try_start(minimum.point)
+        self._unused_prober = prober if cutoff <= self._cutoff + self._allowance / 100 else None
         return prober
 
     def _solve_milp(self) -> bool:
@@ -137,8 +142,9 @@ class Search:
         # without it gives a bound.
         for presolve in (False,) if self.incumbent else (True, False):
             clock = self._clock.part(self._milp_seconds)
-            tactics = Tactics(None, presolve, self._milps_timed_out > 0, on_solution, self._report)
-            answer = solve_milp(program, self._settings.solver, clock, gap, tactics)
+            tactics = Tactics(None, presolve, presolve or self._milps_timed_out > 0, on_solution, self._report)
+            guided = replace(program, cost=relaxation.total_drop()) if presolve and not program.cost.any() else program
+            answer = solve_milp(guided, self._settings.solver, clock, gap, tactics)
             if answer.bound < np.inf:
                 break
         if answer.point is not None:
@@ -149,6 +155,7 @@ class Search:
         self._report()
         logger.debug("%.2f s: MILP; %.7g to %.7g", self._clock.elapsed, self._bound, self._best)
 
+        self._unused_prober = None
         if clock.expired:
             self._milp_seconds, self._milps_timed_out = 2 * self._milp_seconds, self._milps_timed_out + 1
         refined = 0
@@ -161,7 +168,7 @@ class Search:
         """Before a MILP's bound ends the search, a run with presolve tries to find a point below it."""
         if self._unconfirmed:
             (program, seconds), self._unconfirmed = self._unconfirmed, None
-            clock, tactics = self._clock.part(max(seconds, 1.0)), Tactics(heuristics=False)
+            clock, tactics = self._clock.part(max(seconds, 0.3)), Tactics(heuristics=False)
             point = solve_milp(program, self._settings.solver, clock, self._settings.gap, tactics).point
             if point is not None and program.cost @ point < self._milp_bound - 100 * MILP_TOLERANCE:
                 self._milp_bound = -np.inf

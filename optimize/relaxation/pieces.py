@@ -156,6 +156,10 @@ class Relaxation:
         terms = (np.where(either, 1, -1), forward[first]), (sign, forward[second]), (sign < 0, weight[second]), (-1, shared)
         return program.with_rows(program.rows_of(*terms), 0, 0)
 
+    def total_drop(self) -> np.ndarray:
+        """As an objective, the sum of all |drop| presses the pieces onto their tangents, close to the law."""
+        return self._rows((np.arange(len(self._law)), 0, 1, 0, 0)).sum(axis=0)
+
     def _pieces_at(self, point: np.ndarray) -> tuple[np.ndarray, ...]:
         padded = np.append(point, 0.0)  # NO_COLUMN reads the zero.
         flow, drop, size, weight = padded[self._left] - padded[self._right]

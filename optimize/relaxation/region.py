@@ -37,6 +37,7 @@ class Region:
         self.tangents = NO_MARKS  # At ratios flow / size.
         self.breakpoints = NO_MARKS  # At flows.
         self.is_empty = False
+        self.rounds = 0  # Of tightening.
         self.propagate()
 
     def narrow(self, columns: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:

@@ -13,7 +13,6 @@ from optimize.solvers.linear import LinearProgram, Minimum
 SEPARATION_ROUNDS = 12
 STALLED = 0.2  # Tightening has stalled if a round shrinks the ranges by a smaller share.
 WORTHWHILE = 0.1  # A bound is left alone if some LP solution came within this share of the range to it.
-HARMLESS = 1e-2  # Of the loosest law's looseness: a law under this needs no narrower range yet.
 BATCH = 30  # Columns between two rebuilds of the relaxation.
 
 
@@ -71,20 +70,21 @@ class Prober:
         region.propagate()
 
 
-def _targets(region: Region) -> np.ndarray:
+def _targets(region: Region, harmless: float) -> np.ndarray:
     """The flows of the loosest laws, the loosest first. Tightening other columns does not repay its time."""
     system, (low, high) = region.system, region.flow_limits()
     looseness = system.laws.resistance * (high - low) ** 2 / region.size_limits()[0] * region.upper[system.laws.weight]
-    laws = system.laws[np.argsort(-looseness)[: np.count_nonzero(looseness > max(HARMLESS * looseness.max(initial=0), 1e-6))]]
+    laws = system.laws[np.argsort(-looseness)[: np.count_nonzero(looseness > max(harmless * looseness.max(initial=0), 1e-6))]]
     columns = laws.anchor[np.sort(np.unique(laws.anchor, return_index=True)[1])]
     return columns[(region.upper - region.lower)[columns] > 2 * NARROWEST]
 
 
 class Round:
-    """One pass over all columns worth tightening, in batches."""
+    """One pass over the flows worth tightening, in batches. Each round takes in laws that are less loose."""
 
     def __init__(self, region: Region) -> None:
-        self._region, self._columns = region, _targets(region)
+        region.rounds += 1
+        self._region, self._columns = region, _targets(region, 0.1 ** (1 + region.rounds))
         self._widths = (region.upper - region.lower)[self._columns]
 
     def __iter__(self) -> Iterator[np.ndarray]:
