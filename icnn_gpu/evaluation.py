@@ -43,7 +43,9 @@ def evaluate(
     lower = evaluate_planes(torch.from_numpy(-bundle.concave.padded_planes), tensor, gradient, active)
     value = upper.value - lower.value if tensor.requires_grad else upper.value.sub_(lower.value)
     slope = None if upper.gradient is None or lower.gradient is None else upper.gradient - lower.gradient
-    rows = None if upper.active is None or lower.active is None else torch.stack([upper.active, lower.active], 2)
+    rows = (
+        None if upper.active is None or lower.active is None else torch.stack([upper.active, lower.active], 2)
+    )
 
     strays = None if outside == "extrapolate" else _strays(bundle, tensor.detach())
     if strays is not None and outside == "raise":

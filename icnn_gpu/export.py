@@ -42,7 +42,11 @@ def export_bundle(job: Job, convex: Networks, concave: Networks, options: FitOpt
     target = job.target.map(lambda tensor: tensor.to(convex.weights[0].device))
     exact = isinstance(target, Weymouth)
     surrogates = convex + concave
-    error = weymouth_error_bounds(surrogates, target.domain) if exact else _sampled_error_bounds(surrogates, target)
+    error = (
+        weymouth_error_bounds(surrogates, target.domain)
+        if exact
+        else _sampled_error_bounds(surrogates, target)
+    )
     config = {spec.name: getattr(options, spec.name) for spec in fields(FitOptions) if spec.name != "device"}
     return Bundle(
         job.ids,

@@ -68,7 +68,9 @@ def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[o
     text = io.StringIO()
     writer = csv.writer(text)
     for row in (header, *rows):
-        writer.writerow(f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row)
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row
+        )
     write_atomically(path, text.getvalue())
 
 

@@ -23,7 +23,11 @@ def run_job(job: Job, options: FitOptions | None = None) -> Bundle:
 
 
 def fit_case(
-    case: Case, problem: str = "operation", *, options: FitOptions | None = None, tolerance: float | None = None
+    case: Case,
+    problem: str = "operation",
+    *,
+    options: FitOptions | None = None,
+    tolerance: float | None = None,
 ) -> Bundle:
     """Surrogates of each pipe's flow law, with exact error bounds.
 

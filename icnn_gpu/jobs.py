@@ -13,7 +13,16 @@ from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.domains import fingerprint, input_names, training_domain
 from icnn_gpu.nets.sizing import counts_for_tolerance
-from icnn_gpu.nets.targets import SIGNS, TABLE_POINTS, Scattered, Tabulated, Target, Weymouth, to_domain, unit_grid
+from icnn_gpu.nets.targets import (
+    SIGNS,
+    TABLE_POINTS,
+    Scattered,
+    Tabulated,
+    Target,
+    Weymouth,
+    to_domain,
+    unit_grid,
+)
 
 logger = logging.getLogger(__name__)
 MAX_CONVEXITY_WARNINGS = 5
@@ -44,7 +53,15 @@ def case_job(case: Case, problem: str, tolerance: float | None) -> Job:
     case.require_data_for(problem)
     target = Weymouth(torch.from_numpy(training_domain(case, problem)))
     counts = counts_for_tolerance(case, target, tolerance) if tolerance and len(target) else None
-    return Job(case.name, target, case.surrogate_ids, input_names(problem), fingerprint(case, problem), tolerance, counts)
+    return Job(
+        case.name,
+        target,
+        case.surrogate_ids,
+        input_names(problem),
+        fingerprint(case, problem),
+        tolerance,
+        counts,
+    )
 
 
 def _signs(shape: str) -> tuple[int, ...]:
@@ -82,7 +99,9 @@ def function_job(
         )
     values = values.reshape(points.shape[:2])
     for row, column in (~values.isfinite()).nonzero()[:1].tolist():
-        raise InputError(f"function {row} is not finite at {points[row, column].tolist()}. Narrow its domain.")
+        raise InputError(
+            f"function {row} is not finite at {points[row, column].tolist()}. Narrow its domain."
+        )
     return _custom_job("functions", Tabulated(box, _signs(shape), values), ids, inputs)
 
 
@@ -96,12 +115,19 @@ def samples_job(
 ) -> Job:
     if not 0 < len(points) == len(values):
         raise InputError("points and values must each hold one array for every function.")
-    sets = [(np.asarray(x, dtype=float), np.asarray(y, dtype=float)) for x, y in zip(points, values, strict=True)]
+    sets = [
+        (np.asarray(x, dtype=float), np.asarray(y, dtype=float)) for x, y in zip(points, values, strict=True)
+    ]
     longest = max(y.size for _, y in sets)
     columns: list[list[np.ndarray]] = [[], [], [], []]
     for number, (x, y) in enumerate(sets):
         place = f"{name}, function {ids[number] if ids and number < len(ids) else number}"
-        if x.ndim != 2 or x.shape[1] not in (1, 2) or x.shape[1:] != sets[0][0].shape[1:] or y.shape != x.shape[:1]:
+        if (
+            x.ndim != 2
+            or x.shape[1] not in (1, 2)
+            or x.shape[1:] != sets[0][0].shape[1:]
+            or y.shape != x.shape[:1]
+        ):
             raise InputError(
                 f"{place}: points is {x.shape} and values {y.shape}. Give (samples, 1 or 2) and (samples,)."
             )

@@ -12,7 +12,17 @@ if TYPE_CHECKING:
     from optimize.task import Settings
     from optimize.tradeoff import frontier
 
-__all__ = ["Embedding", "Progress", "Result", "Settings", "Status", "cvxpy_expression", "embed", "frontier", "solve"]
+__all__ = [
+    "Embedding",
+    "Progress",
+    "Result",
+    "Settings",
+    "Status",
+    "cvxpy_expression",
+    "embed",
+    "frontier",
+    "solve",
+]
 
 __getattr__ = lazy_exports(
     __name__,

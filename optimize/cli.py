@@ -15,27 +15,47 @@ def cap(text: str) -> float | None:
 
 
 def _add_case(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", metavar="CASE", help="belgium, belgium-meshed, a folder, or an .xlsx, .net, .m or .zip file")
+    parser.add_argument(
+        "case", metavar="CASE", help="belgium, belgium-meshed, a folder, or an .xlsx, .net, .m or .zip file"
+    )
     parser.add_argument("--scenario", metavar="SCN", help="the nomination of a GasLib network")
-    parser.add_argument("--supplies", metavar="CSV", help="cost, co2, min and max to lay over the supplies, by id")
+    parser.add_argument(
+        "--supplies", metavar="CSV", help="cost, co2, min and max to lay over the supplies, by id"
+    )
 
 
 def _add_planning(parser: argparse.ArgumentParser) -> None:
     _add_case(parser)
-    parser.add_argument("--bundle", help="from `python -m train` (default: train one, and reuse it next time)")
+    parser.add_argument(
+        "--bundle", help="from `python -m train` (default: train one, and reuse it next time)"
+    )
     parser.add_argument("--problem", choices=PROBLEMS, default="operation", help="what to plan" + DEFAULT)
-    parser.add_argument("--solver", choices=SOLVERS, help="default: highs for MILPs, scip for nonlinear models")
-    parser.add_argument("--gap", type=float, default=Settings.gap, help="relative gap that counts as proven" + DEFAULT)
-    parser.add_argument("--time-limit", type=float, default=Settings.time_limit, metavar="S", help="of a solve" + DEFAULT)
+    parser.add_argument(
+        "--solver", choices=SOLVERS, help="default: highs for MILPs, scip for nonlinear models"
+    )
+    parser.add_argument(
+        "--gap", type=float, default=Settings.gap, help="relative gap that counts as proven" + DEFAULT
+    )
+    parser.add_argument(
+        "--time-limit", type=float, default=Settings.time_limit, metavar="S", help="of a solve" + DEFAULT
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
 
 
 def _add_method_options(parser: argparse.ArgumentParser, starts: int) -> None:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    parser.add_argument("--formulation", choices=FORMULATIONS, default=Settings.formulation, help="of icnn" + DEFAULT)
-    parser.add_argument("--starts", type=int, default=starts, metavar="N", help="random starts of ipopt" + DEFAULT)
-    parser.add_argument("--seed", type=int, default=Settings.seed, metavar="N", help="of those starts" + DEFAULT)
-    parser.add_argument("--workers", type=int, default=cores, metavar="N", help="processes for them (default: all cores)")
+    parser.add_argument(
+        "--formulation", choices=FORMULATIONS, default=Settings.formulation, help="of icnn" + DEFAULT
+    )
+    parser.add_argument(
+        "--starts", type=int, default=starts, metavar="N", help="random starts of ipopt" + DEFAULT
+    )
+    parser.add_argument(
+        "--seed", type=int, default=Settings.seed, metavar="N", help="of those starts" + DEFAULT
+    )
+    parser.add_argument(
+        "--workers", type=int, default=cores, metavar="N", help="processes for them (default: all cores)"
+    )
 
 
 def command_parser() -> argparse.ArgumentParser:
@@ -60,18 +80,26 @@ def command_parser() -> argparse.ArgumentParser:
 
     compare = command("compare", "the paper's tables: IPOPT from random starts, MIQP and ICNN")
     _add_planning(compare)
-    compare.add_argument("--cap", type=cap, nargs="+", action="extend", metavar="KT", help="one row each; none for no cap")
+    compare.add_argument(
+        "--cap", type=cap, nargs="+", action="extend", metavar="KT", help="one row each; none for no cap"
+    )
     _add_method_options(compare, 1000)
 
     frontier = command("frontier", "cost against emissions, each point certified")
     _add_planning(frontier)
-    frontier.add_argument("--points", type=int, default=8, metavar="N", help="plans on the frontier" + DEFAULT)
-    frontier.add_argument("--out", metavar="DIR", help="write frontier.json, frontier.csv and frontier.html here")
+    frontier.add_argument(
+        "--points", type=int, default=8, metavar="N", help="plans on the frontier" + DEFAULT
+    )
+    frontier.add_argument(
+        "--out", metavar="DIR", help="write frontier.json, frontier.csv and frontier.html here"
+    )
 
     check = command("check", "verify a bundle, with cvxpylayers among other means")
     check.add_argument("bundle", metavar="BUNDLE")
     check.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
-    check.add_argument("--plot", metavar="FILE", help="also draw the worst fits into this PNG, SVG or PDF file")
+    check.add_argument(
+        "--plot", metavar="FILE", help="also draw the worst fits into this PNG, SVG or PDF file"
+    )
 
     convert = command("convert", "write any case as a native folder")
     _add_case(convert)

@@ -33,7 +33,9 @@ def _case(arguments: Namespace) -> Case:
 
 
 def _settings(arguments: Namespace) -> Settings:
-    settings = Settings(**{spec.name: getattr(arguments, spec.name) for spec in fields(Settings) if spec.name in arguments})
+    settings = Settings(
+        **{spec.name: getattr(arguments, spec.name) for spec in fields(Settings) if spec.name in arguments}
+    )
     require_method(arguments.problem, settings)
     return settings
 
@@ -73,7 +75,15 @@ def run_solve(arguments: Namespace) -> int:
     if arguments.milp and bundle is not None:
         folder.write_milp(Path(arguments.out) / f"model.{arguments.milp}", task, bundle, settings.formulation)
     with text.live_progress() as on_progress:
-        result = solve(case, bundle, problem=task.problem, cap=task.cap, tax=task.tax, settings=settings, on_progress=on_progress)
+        result = solve(
+            case,
+            bundle,
+            problem=task.problem,
+            cap=task.cap,
+            tax=task.tax,
+            settings=settings,
+            on_progress=on_progress,
+        )
     try:
         if arguments.out:
             folder.write_plan(Path(arguments.out), task.case, result)
@@ -88,7 +98,12 @@ def run_compare(arguments: Namespace) -> int:
     for cap in caps:
         Task(case, arguments.problem, cap)  # A bad cap is refused before any training.
     rows = compare(case, _bundle(case, arguments), arguments.problem, caps, settings)
-    document = {"format_version": FORMAT_VERSION, "case": case.name, "problem": arguments.problem, "rows": rows}
+    document = {
+        "format_version": FORMAT_VERSION,
+        "case": case.name,
+        "problem": arguments.problem,
+        "rows": rows,
+    }
     _show(arguments, document, comparison_table(rows))
     return Exit.SUCCESS
 
@@ -124,7 +139,10 @@ def run_check(arguments: Namespace) -> int:
 
     checks = check_bundle(bundle)
     passed = all(check.verdict != "fail" for check in checks)
-    rows = [(check.name, check.verdict, None if check.worst is None else f"{check.worst:.1e}", check.surrogate) for check in checks]
+    rows = [
+        (check.name, check.verdict, None if check.worst is None else f"{check.worst:.1e}", check.surrogate)
+        for check in checks
+    ]
     document = {"format_version": FORMAT_VERSION, "passed": passed, "checks": list(map(asdict, checks))}
     _show(arguments, document, format_table(("check", "verdict", "worst deviation", "at"), rows))
     return Exit.SUCCESS if passed else Exit.CHECK_FAILED

@@ -21,7 +21,9 @@ Row = dict[str, Any]
 ROUTES = ("miqp", "icnn")
 
 
-def compare(case: Case, bundle: Bundle, problem: str, caps: Sequence[float | None], settings: Settings) -> list[Row]:
+def compare(
+    case: Case, bundle: Bundle, problem: str, caps: Sequence[float | None], settings: Settings
+) -> list[Row]:
     """One row for each cap. The time limit holds for each MIQP and MILP; all IPOPT starts are run."""
     require_usable(case, bundle, problem, replace(settings, method="icnn"))
     rows = []
@@ -49,7 +51,10 @@ def _multistart_figures(task: Task, settings: Settings) -> Row:
     costs = [run.plan.objective for run in tqdm(runs, label, settings.starts, mininterval=0.5) if run]
     return {
         "starts": settings.starts,
-        **{name: pick(costs) if costs else None for name, pick in (("min", min), ("mean", fmean), ("max", max))},
+        **{
+            name: pick(costs) if costs else None
+            for name, pick in (("min", min), ("mean", fmean), ("max", max))
+        },
         "failure_rate": 1 - len(costs) / settings.starts,
         "seconds": clock.elapsed,
     }
@@ -65,6 +70,10 @@ def comparison_table(rows: Sequence[Row]) -> str:
         line = ["none" if row["cap"] is None else row["cap"], starts["min"], starts["mean"], starts["max"]]
         line += [f"{starts['failure_rate']:.1%}", f"{starts['seconds']:.1f}"]
         for route in routes:
-            line += [row[route]["surrogate_objective"], row[route]["objective"], f"{row[route]['seconds']:.1f}"]
+            line += [
+                row[route]["surrogate_objective"],
+                row[route]["objective"],
+                f"{row[route]['seconds']:.1f}",
+            ]
         lines.append(line)
     return format_table(header, lines)

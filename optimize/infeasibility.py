@@ -22,12 +22,17 @@ NAMES_SHOWN = 12
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:NAMES_SHOWN]) + (f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else "")
+    return ", ".join(names[:NAMES_SHOWN]) + (
+        f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
+    )
 
 
 def imbalance(case: Case) -> str | None:
     """A reason that adding up supplies and demands gives. It is a proof by itself."""
-    injection, islands = injection_limits(case), [sorted(nodes) for nodes in nx.connected_components(node_graph(case))]
+    injection, islands = (
+        injection_limits(case),
+        [sorted(nodes) for nodes in nx.connected_components(node_graph(case))],
+    )
     rounding = 1e-9 * sum(abs(node.demand) for node in case.nodes) + 1e-12
     for nodes in [list(range(len(case.nodes))), *sorted(islands, key=len)]:
         least, most = injection[nodes].sum(axis=0)
@@ -62,7 +67,11 @@ def _shedding_task(task: Task) -> Task:
     """Demand can be shed at a cost of 1, and supplies can fall to zero with it."""
     case = task.case
     needs = [(node.id, node.demand) for node in case.nodes] + [(part.node, part.min) for part in case.demands]
-    shed = [Supply(f"shed {number}", node, 0.0, need, 1.0) for number, (node, need) in enumerate(needs) if need > 0]
+    shed = [
+        Supply(f"shed {number}", node, 0.0, need, 1.0)
+        for number, (node, need) in enumerate(needs)
+        if need > 0
+    ]
     kept = [replace(s, id=f"supply {s.id}", min=min(s.min, 0.0), cost=0.0) for s in case.supplies]
     return _with_free_construction(task, (*kept, *shed))
 
@@ -70,7 +79,11 @@ def _shedding_task(task: Task) -> Task:
 def _amount(outcome: Outcome) -> str:
     assert outcome.incumbent
     value = outcome.incumbent.plan.objective
-    return f"{value:.5g}" if outcome.bound >= value * (1 - 2e-3) else f"between {max(outcome.bound, 0):.4g} and {value:.4g}"
+    return (
+        f"{value:.5g}"
+        if outcome.bound >= value * (1 - 2e-3)
+        else f"between {max(outcome.bound, 0):.4g} and {value:.4g}"
+    )
 
 
 def explain(task: Task, bundle: Bundle | None, settings: Settings, clock: Clock) -> str:
@@ -94,7 +107,11 @@ def explain(task: Task, bundle: Bundle | None, settings: Settings, clock: Clock)
         return "No plan meets the limits. The time ran out before a reason was found."
     tables, case = shedding.incumbent.plan.tables, task.case
     if shedding.incumbent.plan.objective < 1e-7 * sum(abs(node.demand) for node in case.nodes):
-        short = [s.id for s in case.supplies if tables["supplies"][f"supply {s.id}"]["flow"] < s.min - LIMIT_TOLERANCE]
+        short = [
+            s.id
+            for s in case.supplies
+            if tables["supplies"][f"supply {s.id}"]["flow"] < s.min - LIMIT_TOLERANCE
+        ]
         return f"The network cannot take the supplies' minimums. Lower those of: {_listed(short)}."
     binding = [
         f"{node.id} at {name} {limit:g} bar"
@@ -103,4 +120,6 @@ def explain(task: Task, bundle: Bundle | None, settings: Settings, clock: Clock)
         if abs(tables["nodes"][node.id]["pressure"] - limit) < 10 * LIMIT_TOLERANCE
     ]
     limits = f" The pressure limits that then bind: {_listed(binding)}." if binding else ""
-    return f"The network cannot carry the demand: the least to shed is {_amount(shedding)} {FLOW_UNIT}.{limits}"
+    return (
+        f"The network cannot carry the demand: the least to shed is {_amount(shedding)} {FLOW_UNIT}.{limits}"
+    )

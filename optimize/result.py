@@ -63,4 +63,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         values = {spec.name: getattr(self, spec.name) for spec in fields(self)}
-        return {"format_version": FORMAT_VERSION, **values, "history": [step._asdict() for step in self.history]}
+        return {
+            "format_version": FORMAT_VERSION,
+            **values,
+            "history": [step._asdict() for step in self.history],
+        }

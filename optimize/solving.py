@@ -1,6 +1,7 @@
 """Solving one task: choose the method, and turn its outcome into a result."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,13 +43,20 @@ def solve(
     """
     settings = settings or Settings()
     require_usable(case, bundle, problem, settings)
-    return solve_task(Task(case, problem, cap, tax), bundle, settings, on_progress)[0]
+    result, _ = solve_task(Task(case, problem, cap, tax), bundle, settings, on_progress)
+    if problem != "expansion" and any(arc.is_candidate for arc in case.arcs):
+        return replace(
+            result, message=f"{result.message} No candidate is built; --problem expansion chooses among them."
+        )
+    return result
 
 
 def require_method(problem: str, settings: Settings) -> None:
     require_solver(settings.solver)
     if settings.method == "miqp" and problem != "operation":
-        raise InputError(f"The miqp method covers operation only. Use certified, icnn or global for {problem}.")
+        raise InputError(
+            f"The miqp method covers operation only. Use certified, icnn or global for {problem}."
+        )
 
 
 def require_usable(case: Case, bundle: Bundle | None, problem: str, settings: Settings) -> None:
@@ -92,9 +100,16 @@ def solve_task(
             findings = _findings(instance, outcome, settings, clock)
             point = outcome.incumbent.point if outcome.incumbent else None
             if findings["status"] == Status.INFEASIBLE:
-                findings["message"] = explain(task, bundle if settings.method in METHODS_WITH_BUNDLE else None, settings, clock)
+                findings["message"] = explain(
+                    task, bundle if settings.method in METHODS_WITH_BUNDLE else None, settings, clock
+                )
     history.append(Progress(clock.elapsed, findings.get("objective"), findings.get("bound")))
-    described: dict[str, Any] = {"case": task.case.name, "problem": task.problem, "cap": task.cap, "tax": task.tax}
+    described: dict[str, Any] = {
+        "case": task.case.name,
+        "problem": task.problem,
+        "cap": task.cap,
+        "tax": task.tax,
+    }
     result = Result(
         **findings,
         **described,
@@ -133,7 +148,11 @@ def _findings(instance: Instance, outcome: Outcome, settings: Settings, clock: C
     if task.problem == "design":
         message += " Conductance is taken as proportional to diameter, as in the paper; physically it grows about as d⁵."
     verdict = verify_plan(task, plan.tables)
-    applies = {"tax_cost": task.tax is not None, "pipe_cost": task.problem == "design", "build_cost": task.problem == "expansion"}
+    applies = {
+        "tax_cost": task.tax is not None,
+        "pipe_cost": task.problem == "design",
+        "build_cost": task.problem == "expansion",
+    }
     built = (name for table in ARC_TABLES for name, state in plan.tables[table].items() if state.get("built"))
     return {
         **found,

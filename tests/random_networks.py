@@ -33,16 +33,28 @@ def random_task(seed):
     def draw(low, high):
         return round(float(rng.uniform(low, high)), 3)
 
-    nodes = [Node(f"n{i}", draw(1, 8) * (rng.random() < 0.65), draw(35, 56), draw(58, 75)) for i in range(count)]
+    nodes = [
+        Node(f"n{i}", draw(1, 8) * (rng.random() < 0.65), draw(35, 56), draw(58, 75)) for i in range(count)
+    ]
     total = sum(node.demand for node in nodes) or 1.0
     supplies = [
-        Supply(f"s{i}", f"n{node}", draw(0, 0.2) * total * (rng.random() < 0.15), draw(0.45, 1.2) * total, draw(20, 100), draw(0.5, 3))
+        Supply(
+            f"s{i}",
+            f"n{node}",
+            draw(0, 0.2) * total * (rng.random() < 0.15),
+            draw(0.45, 1.2) * total,
+            draw(20, 100),
+            draw(0.5, 3),
+        )
         for i, node in enumerate(rng.choice(count, int(rng.integers(2, 4))))
     ]
     pairs = [(i, int(rng.integers(i))) for i in range(1, count)]
     pairs += [tuple(rng.choice(count, 2, replace=False)) for _ in range(rng.integers(1, 4))]
     pairs += [pairs[i] for i in rng.choice(len(pairs), rng.integers(0, 2) + 2 * (problem == "expansion"))]
-    tables = {name: [] for name in ("pipes", "compressors", "control_valves", "valves", "short_pipes", "fixed_losses")}
+    tables = {
+        name: []
+        for name in ("pipes", "compressors", "control_valves", "valves", "short_pipes", "fixed_losses")
+    }
     for index, pair in enumerate(pairs):
         ends = (f"a{index}", *(f"n{node}" for node in rng.permutation(pair)))
         kind = rng.random() if index else 1.0
@@ -50,12 +62,22 @@ def random_task(seed):
         extra = {"build_cost": draw(5, 150)} if optional else {}
         if kind < 0.15:
             reverse = str(rng.choice(["none", "bypass", "compress"]))
-            limits = {"outlet_p_max": draw(55, 80), "inlet_p_min": draw(30, 50), "flow_min": -2 * total, "flow_max": 2 * total}
-            tables["compressors"].append(Compressor(*ends, float(rng.choice([1, 1.05])), draw(1.1, 1.5), reverse, **limits, **extra))
+            limits = {
+                "outlet_p_max": draw(55, 80),
+                "inlet_p_min": draw(30, 50),
+                "flow_min": -2 * total,
+                "flow_max": 2 * total,
+            }
+            tables["compressors"].append(
+                Compressor(*ends, float(rng.choice([1, 1.05])), draw(1.1, 1.5), reverse, **limits, **extra)
+            )
         elif kind < 0.27 and not optional:
             table, link = [
                 ("valves", Valve(*ends, drop_max=float(rng.choice([8, math.inf])))),
-                ("control_valves", ControlValve(*ends, drop_min=float(rng.choice([0, 2])), can_bypass=bool(index % 2))),
+                (
+                    "control_valves",
+                    ControlValve(*ends, drop_min=float(rng.choice([0, 2])), can_bypass=bool(index % 2)),
+                ),
                 ("short_pipes", ShortPipe(*ends)),
                 ("fixed_losses", FixedLoss(*ends, draw(0.5, 3))),
             ][rng.integers(4)]
@@ -66,7 +88,13 @@ def random_task(seed):
             slope = draw(-0.04, 0.04) * (rng.random() < 0.15)
             tables["pipes"].append(Pipe(*ends, 10 ** draw(-2.3, -0.3), 500.0, slope=slope, **extra))
     demands = (FlexibleDemand("d", "n0", 0.5, 2.0),) * bool(rng.random() < 0.15)
-    case = Case(f"random-{seed}", tuple(nodes), tuple(supplies), demands=demands, **{k: tuple(v) for k, v in tables.items()})
+    case = Case(
+        f"random-{seed}",
+        tuple(nodes),
+        tuple(supplies),
+        demands=demands,
+        **{k: tuple(v) for k, v in tables.items()},
+    )
     co2 = [supply.co2 for supply in supplies]
     cap = total * draw(min(co2), max(co2) + 0.3) if rng.random() < 0.5 else None
     return case, problem, cap, SCALES[seed % 3]
@@ -76,10 +104,25 @@ def with_flows_scaled(case, scale):
     """The same network in another unit of flow: every cost and emission scales with it."""
 
     def scaled(part):
-        powers = {"demand": 1, "min": 1, "max": 1, "flow_min": 1, "flow_max": 1, "omega": 2, "build_cost": 1, "expansion_cost": 1}
-        return replace(part, **{k: v * scale**n for k, n in powers.items() if (v := getattr(part, k, None)) is not None})
+        powers = {
+            "demand": 1,
+            "min": 1,
+            "max": 1,
+            "flow_min": 1,
+            "flow_max": 1,
+            "omega": 2,
+            "build_cost": 1,
+            "expansion_cost": 1,
+        }
+        return replace(
+            part, **{k: v * scale**n for k, n in powers.items() if (v := getattr(part, k, None)) is not None}
+        )
 
-    tables = {name: tuple(map(scaled, parts)) for name, parts in vars(case).items() if name in case.__dataclass_fields__ and name not in ("name", "warnings")}
+    tables = {
+        name: tuple(map(scaled, parts))
+        for name, parts in vars(case).items()
+        if name in case.__dataclass_fields__ and name not in ("name", "warnings")
+    }
     return replace(case, **tables)
 
 
@@ -106,8 +149,8 @@ def scip_optimum(case, problem, cap, flows=None):
     for arc in case.arcs:
         flow = model.addVar(lb=max(arc.flow_min, -200), ub=min(arc.flow_max, 200))
         if flows:
-            model.addCons((flow >= flows[arc.id] - 1e-5))
-            model.addCons((flow <= flows[arc.id] + 1e-5))
+            model.addCons(flow >= flows[arc.id] - 1e-5)
+            model.addCons(flow <= flows[arc.id] + 1e-5)
         net[arc.source] -= flow
         net[arc.target] += flow
         before, after = 10 * pressure[arc.source], 10 * pressure[arc.target]
@@ -156,7 +199,11 @@ def _link_states(arc, flow, before, after):
     if isinstance(arc, Valve):
         return [level, stopped + within(loss, arc.drop_max)]
     if isinstance(arc, FixedLoss):
-        return [[flow, *within(loss - arc.drop, 0)], [-flow, *within(loss + arc.drop, 0)], stopped + within(loss, arc.drop)]
+        return [
+            [flow, *within(loss - arc.drop, 0)],
+            [-flow, *within(loss + arc.drop, 0)],
+            stopped + within(loss, arc.drop),
+        ]
     states = [[flow, *working(before, after)]]
     states += [[-flow, *working(after, before)]] * (arc.reverse == "compress")
     states += [[-flow, *level]] * (arc.reverse == "bypass")
@@ -168,11 +215,17 @@ def disagreement(seed, settings=None):
     case, problem, cap, scale = random_task(seed)
     best, bound = (scale * value for value in scip_optimum(case, problem, cap))
     scaled = with_flows_scaled(case, scale)
-    result = solve(scaled, fit_case(scaled, problem), problem=problem, cap=cap and cap * scale, settings=settings)
+    result = solve(
+        scaled, fit_case(scaled, problem), problem=problem, cap=cap and cap * scale, settings=settings
+    )
     slack = 1e-6 * (min(best, 1e4 * scale) + 10 * scale)
     if result.objective is not None and not result.objective >= bound - slack:
         # SCIP now and then cuts off the optimum. It is overruled only if its own model accepts the plan.
-        flows = {name: state["flow"] / scale for table in ARC_TABLES for name, state in getattr(result, table).items()}
+        flows = {
+            name: state["flow"] / scale
+            for table in ARC_TABLES
+            for name, state in getattr(result, table).items()
+        }
         best, bound = (scale * value for value in scip_optimum(case, problem, cap, flows))
         if abs(best - result.objective) <= 1e-4 * best < math.inf and result.status == "optimal":
             return "optimal, below SCIP's bound", None

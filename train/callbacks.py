@@ -45,12 +45,16 @@ class Checkpoint(Callback):
         try:
             with safetensors.safe_open(self.path, "pt") as file:
                 about, state = file.metadata(), {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-            if about["format_version"] != CHECKPOINT_VERSION or about["checksum"] != _digest(about["steps"], state):
+            if about["format_version"] != CHECKPOINT_VERSION or about["checksum"] != _digest(
+                about["steps"], state
+            ):
                 raise ValueError("its version or checksum is wrong")
         except (safetensors.SafetensorError, OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(f"{self.path} is not a usable checkpoint ({error}). {remedy}") from error
         if about.get("run") != self._run:
-            raise InputError(f"{self.path} is from a run with other options or data. Repeat that command. {remedy}")
+            raise InputError(
+                f"{self.path} is from a run with other options or data. Repeat that command. {remedy}"
+            )
         return int(about["steps"]), state
 
     def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any, **__: Any) -> None:
@@ -59,21 +63,36 @@ class Checkpoint(Callback):
             return
         state, steps = module.gathered_state(), str(module.steps_done)
         if trainer.is_global_zero:
-            about = {"format_version": CHECKPOINT_VERSION, "run": self._run, "steps": steps, "checksum": _digest(steps, state)}
+            about = {
+                "format_version": CHECKPOINT_VERSION,
+                "run": self._run,
+                "steps": steps,
+                "checksum": _digest(steps, state),
+            }
             try:
                 write_atomically(self.path, safetensors.torch.save(state, about))
             except InputError as error:
                 logger.warning("Training goes on without a checkpoint. %s", error)
-        self._due = time.monotonic() + (self._seconds and max(self._seconds, WORK_PER_SAVE * (time.monotonic() - began)))
+        self._due = time.monotonic() + (
+            self._seconds and max(self._seconds, WORK_PER_SAVE * (time.monotonic() - began))
+        )
 
 
 class ProgressBar(Callback):
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         label, total = f"{len(module.job.ids)} surrogates", len(module.fit.schedule)
-        self._bar = tqdm(desc=label, total=total, initial=module.steps_done, unit="step", disable=not trainer.is_global_zero)
+        self._bar = tqdm(
+            desc=label,
+            total=total,
+            initial=module.steps_done,
+            unit="step",
+            disable=not trainer.is_global_zero,
+        )
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any, **__: Any) -> None:
-        self._bar.set_postfix(error=f"{float(trainer.callback_metrics.get('train/max_error', 0)):.2e}", refresh=False)
+        self._bar.set_postfix(
+            error=f"{float(trainer.callback_metrics.get('train/max_error', 0)):.2e}", refresh=False
+        )
         self._bar.update()
 
     def on_train_end(self, *_: Any) -> None:

@@ -22,7 +22,8 @@ def training_parser() -> argparse.ArgumentParser:
         rules = spec.metadata
         parser.add_argument(
             f"--{name.replace('_', '-')}",
-            metavar="|".join(rules.get("choices", ())) or {int: "N", float: "X", bool: "true|false"}.get(rules["kind"]),
+            metavar="|".join(rules.get("choices", ()))
+            or {int: "N", float: "X", bool: "true|false"}.get(rules["kind"]),
             help=rules["help"] + (f" (default: {spec.default})" if spec.default not in (None, False) else ""),
             **({"nargs": "?", "const": "true"} if rules["kind"] is bool else {}),  # type: ignore[arg-type]
         )
@@ -34,8 +35,12 @@ def sweep_parser() -> argparse.ArgumentParser:
         prog="python -m train sweep", description="Run a wandb sweep file on this machine, with no server."
     )
     parser.add_argument("file", metavar="YAML", help="a sweep in wandb's format")
-    parser.add_argument("--trials", type=int, metavar="N", help="in all (default: run_cap, the whole grid, or 20)")
-    parser.add_argument("--out", metavar="DIR", help="a sweep in this folder is resumed (default: checkpoints/NAME)")
+    parser.add_argument(
+        "--trials", type=int, metavar="N", help="in all (default: run_cap, the whole grid, or 20)"
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", help="a sweep in this folder is resumed (default: checkpoints/NAME)"
+    )
     parser.add_argument("--workers", type=int, default=1, metavar="N", help="trials at a time (default: 1)")
     return parser
 

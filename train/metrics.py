@@ -14,7 +14,9 @@ def bundle_metrics(bundle: Bundle, case: Case | None, seconds: float) -> dict[st
     """Each error is that of the worst surrogate. Those that do not apply are left out."""
     errors = {
         "relative_error": relative_errors(bundle),
-        "pressure_error": pressure_error_of(case, bundle.largest_errors, len(bundle.inputs) == 2) if case else None,
+        "pressure_error": pressure_error_of(case, bundle.largest_errors, len(bundle.inputs) == 2)
+        if case
+        else None,
         "error_over_limit": error_over_limit(bundle),
     }
     worst = {name: float(values.max(initial=0)) for name, values in errors.items() if values is not None}

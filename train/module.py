@@ -23,7 +23,9 @@ class IndependentShards(DDPStrategy):
 class SurrogateModule(LightningModule):
     """A batch is the number of a step, which all networks take together."""
 
-    def __init__(self, job: Job, options: FitOptions, steps_done: int = 0, saved: dict[str, Tensor] | None = None) -> None:
+    def __init__(
+        self, job: Job, options: FitOptions, steps_done: int = 0, saved: dict[str, Tensor] | None = None
+    ) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.job, self.options, self.steps_done, self._saved = job, options, steps_done, saved or {}
@@ -31,7 +33,9 @@ class SurrogateModule(LightningModule):
     def setup(self, stage: str) -> None:
         total, ranks = len(self.job.target), self.trainer.world_size
         rows = slice(total * self.global_rank // ranks, total * (self.global_rank + 1) // ranks)
-        self.fit = Fit(self.job.target, self.options, self.trainer.strategy.root_device, self.job.counts, rows)
+        self.fit = Fit(
+            self.job.target, self.options, self.trainer.strategy.root_device, self.job.counts, rows
+        )
         for name, tensor in self._saved.items():
             self.fit.state[name].copy_(tensor[rows])
 
@@ -45,10 +49,15 @@ class SurrogateModule(LightningModule):
         self.fit.step(step)
         self.steps_done = step + 1
         # Errors are in units of half of each function's range.
-        loss, error = (torch.cat(self._from_all_ranks(self.fit.state[name].cpu())) for name in ("loss", "error"))
+        loss, error = (
+            torch.cat(self._from_all_ranks(self.fit.state[name].cpu())) for name in ("loss", "error")
+        )
         if len(loss):
             curves = {"loss": loss.mean(), "median_error": error.median(), "max_error": error.max()}
-            self.log_dict({"step": float(step), **{f"train/{name}": float(v) for name, v in curves.items()}}, batch_size=1)
+            self.log_dict(
+                {"step": float(step), **{f"train/{name}": float(v) for name, v in curves.items()}},
+                batch_size=1,
+            )
 
     def _from_all_ranks(self, value: Any) -> list[Any]:
         values = [value] * self.trainer.world_size
@@ -64,4 +73,6 @@ class SurrogateModule(LightningModule):
         """The convex and the concave networks of all ranks, on this rank's device."""
         shards = self._from_all_ranks([networks.map(Tensor.cpu) for networks in self.fit.result()])
         device = self.trainer.strategy.root_device
-        return [Networks.concatenate(parts).map(lambda t: t.to(device)) for parts in zip(*shards, strict=True)]
+        return [
+            Networks.concatenate(parts).map(lambda t: t.to(device)) for parts in zip(*shards, strict=True)
+        ]

@@ -12,7 +12,16 @@ from icnn_gpu.nets.options import FitOptions, option
 
 INPUT_FILES = ("case", "samples", "scenario", "supplies")
 _NOTHING = ("", "none", "null", "~")
-_FLAGS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_FLAGS = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,16 +29,24 @@ class TrainOptions(FitOptions):
     case: str | None = option(None, str, "a built-in name, a folder or a file")
     scenario: str | None = option(None, str, "the nomination of a GasLib network")
     supplies: str | None = option(None, str, "a CSV to lay over the case's supplies")
-    problem: str = option("operation", str, "design adds the diameter as an input", choices=("operation", "design", "expansion"))
-    tolerance: float | None = option(None, float, "fewest neurons that meet this pressure error, in bar", limits=(1e-9, 1e3))
+    problem: str = option(
+        "operation", str, "design adds the diameter as an input", choices=("operation", "design", "expansion")
+    )
+    tolerance: float | None = option(
+        None, float, "fewest neurons that meet this pressure error, in bar", limits=(1e-9, 1e3)
+    )
     samples: str | None = option(None, str, "a CSV of samples to fit, instead of a case")
     inputs: str | None = option(None, str, "the samples' input columns, as a or a,b (default: all others)")
     value: str | None = option(None, str, "the samples' value column (default: value, or the last)")
-    shape: str = option("convex", str, "of the sampled functions", choices=("convex", "concave", "convex+concave"))
+    shape: str = option(
+        "convex", str, "of the sampled functions", choices=("convex", "concave", "convex+concave")
+    )
     out: str | None = option(None, str, "the bundle to write (default: in checkpoints/, where solve looks)")
     planes: str | None = option(None, str, "also write the hyperplanes to this JSON file")
     plot: str | None = option(None, str, "also draw the worst fits into this PNG, SVG or PDF file")
-    wandb: str = option("auto", str, "auto is online only if you are logged in", choices=("auto", "online", "offline", "off"))
+    wandb: str = option(
+        "auto", str, "auto is online only if you are logged in", choices=("auto", "online", "offline", "off")
+    )
     project: str = option("icnn-gpu", str, "the wandb project")
     resume: bool = option(False, bool, "go on from the checkpoint beside the bundle, if there is one")
     checkpoint_seconds: float = option(2.0, float, "least time between checkpoints", limits=(0, 1e9))
@@ -50,7 +67,9 @@ OPTIONS = {spec.name: spec for spec in fields(TrainOptions)}
 def _typed(spec: Field, text: object, place: object) -> object:
     kind, choices = spec.metadata["kind"], spec.metadata.get("choices")
     if not isinstance(text, str):
-        raise InputError(f"{place}: {spec.name} holds several values. Give one, or use `python -m train sweep`.")
+        raise InputError(
+            f"{place}: {spec.name} holds several values. Give one, or use `python -m train sweep`."
+        )
     word = text.strip().lower()
     if choices:
         return "off" if "off" in choices and _FLAGS.get(word) is False else word or spec.default
@@ -85,7 +104,11 @@ def typed_settings(settings: Mapping[str, Any], place: object) -> dict[str, Any]
 def with_files_beside(settings: dict[str, Any], config: str | Path) -> dict[str, Any]:
     """An input that is not found from the working folder is looked for beside the file that names it."""
     beside = {name: Path(config).parent / settings[name] for name in INPUT_FILES if settings.get(name)}
-    return settings | {name: str(path) for name, path in beside.items() if path.exists() and not Path(settings[name]).exists()}
+    return settings | {
+        name: str(path)
+        for name, path in beside.items()
+        if path.exists() and not Path(settings[name]).exists()
+    }
 
 
 def options_from(flags: Mapping[str, str], config: str | None = None) -> TrainOptions:
@@ -96,4 +119,6 @@ def options_from(flags: Mapping[str, str], config: str | None = None) -> TrainOp
         return TrainOptions(**stored | given)
     except InputError as error:
         culprit = str(error).partition(" ")[0]
-        raise InputError(f"{config}: {error}" if culprit in stored.keys() - given.keys() else str(error)) from None
+        raise InputError(
+            f"{config}: {error}" if culprit in stored.keys() - given.keys() else str(error)
+        ) from None

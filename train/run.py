@@ -28,9 +28,17 @@ class Trained:
 def _bundle_path(options: TrainOptions, case: Case | None) -> Path:
     if options.out:
         return Path(options.out)
-    path = default_bundle_path(case, options.problem) if case else DEFAULT_FOLDER / f"{Path(str(options.samples)).stem}.safetensors"
+    path = (
+        default_bundle_path(case, options.problem)
+        if case
+        else DEFAULT_FOLDER / f"{Path(str(options.samples)).stem}.safetensors"
+    )
     # The agents of a wandb sweep may share a folder.
-    return path.with_stem(f"{path.stem}-{os.environ.get('WANDB_RUN_ID')}") if "WANDB_SWEEP_ID" in os.environ else path
+    return (
+        path.with_stem(f"{path.stem}-{os.environ.get('WANDB_RUN_ID')}")
+        if "WANDB_SWEEP_ID" in os.environ
+        else path
+    )
 
 
 def _require_outputs(options: TrainOptions, path: Path) -> None:
@@ -45,7 +53,11 @@ def _require_outputs(options: TrainOptions, path: Path) -> None:
 
 
 def run_training(options: TrainOptions, group: str | None = None) -> Trained:
-    case = load_case(options.case, scenario=options.scenario, supplies=options.supplies) if options.case else None
+    case = (
+        load_case(options.case, scenario=options.scenario, supplies=options.supplies)
+        if options.case
+        else None
+    )
     for warning in case.warnings if case else ():
         note(f"warning: {warning}")
     path = _bundle_path(options, case)
@@ -92,7 +104,11 @@ def summary_of(trained: Trained) -> str:
     metrics, bundle = trained.metrics, trained.bundle
     errors = [f"{metrics['relative_error']:.3%} of the peak value"]
     errors += [f"{metrics['pressure_error']:.3g} bar"] if "pressure_error" in metrics else []
-    errors += [f"{metrics['error_over_limit']:.3f} × the limit for its neurons"] if "error_over_limit" in metrics else []
+    errors += (
+        [f"{metrics['error_over_limit']:.3f} × the limit for its neurons"]
+        if "error_over_limit" in metrics
+        else []
+    )
     kind = "exact" if bundle.certified else "on the samples; not certified"
     return printable(
         f"Wrote {trained.path}: {len(bundle):,} surrogates with {metrics['planes']:,} hyperplanes.\n"

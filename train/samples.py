@@ -41,12 +41,18 @@ def read_samples(path: Path, inputs: str | None, value: str | None, shape: str) 
     sheet = csv_sheet(read_bytes(path), path.name, ("id", "value"))
     columns = _numeric_columns(sheet)
     output = setting_name(value or ("value" if "value" in columns or not columns else columns[-1]))
-    names = [setting_name(name) for name in inputs.split(",")] if inputs else [c for c in columns if c != output]
+    names = (
+        [setting_name(name) for name in inputs.split(",")] if inputs else [c for c in columns if c != output]
+    )
     if len(names) not in (1, 2):
         raise InputError(f"{path.name}: the inputs would be {names}. Name one or two columns with --inputs.")
     groups = defaultdict(list)
     for row in sheet.rows((*names, output), ("id",)):
-        groups[row.text("id") if "id" in row.cells else output].append([row.number(c) for c in (*names, output)])
+        groups[row.text("id") if "id" in row.cells else output].append(
+            [row.number(c) for c in (*names, output)]
+        )
     note(f"Fitting {output} as a {shape} function of {' and '.join(names)}.")
     tables = [np.array(rows) for rows in groups.values()]
-    return samples_job(path.name, [t[:, :-1] for t in tables], [t[:, -1] for t in tables], shape, list(groups), names)
+    return samples_job(
+        path.name, [t[:, :-1] for t in tables], [t[:, -1] for t in tables], shape, list(groups), names
+    )

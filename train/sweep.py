@@ -25,8 +25,14 @@ def _study(sweep: Sweep, folder: Path, seed: int = 0) -> optuna.Study:
     journal = str(folder / "journal.log")
     storage = JournalStorage(JournalFileBackend(journal, JournalFileOpenLock(journal)))
     bayes = sweep.method == "bayes"
-    sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=5) if bayes else optuna.samplers.RandomSampler(seed)
-    return optuna.create_study(storage=storage, sampler=sampler, study_name="sweep", direction=sweep.goal, load_if_exists=True)
+    sampler = (
+        optuna.samplers.TPESampler(seed=seed, n_startup_trials=5)
+        if bayes
+        else optuna.samplers.RandomSampler(seed)
+    )
+    return optuna.create_study(
+        storage=storage, sampler=sampler, study_name="sweep", direction=sweep.goal, load_if_exists=True
+    )
 
 
 def _trial_path(folder: Path, number: int) -> Path:
@@ -40,7 +46,11 @@ def _work(sweep: Sweep, folder: Path, trials: int, seed: int) -> None:
         chosen = sweep.suggest(trial)
         trial.set_user_attr("chosen", chosen)
         note(f"Trial {trial.number}: {', '.join(f'{name} {value}' for name, value in chosen.items())}")
-        flags = sweep.fixed | chosen | {"out": str(_trial_path(folder, trial.number)), "devices": "1", "nodes": "1"}
+        flags = (
+            sweep.fixed
+            | chosen
+            | {"out": str(_trial_path(folder, trial.number)), "devices": "1", "nodes": "1"}
+        )
         config = flags.pop("config", None)
         try:
             metrics = run_training(options_from(flags, config), group=folder.resolve().name).metrics
@@ -56,7 +66,9 @@ def _work(sweep: Sweep, folder: Path, trials: int, seed: int) -> None:
 
 
 def _finished(study: optuna.Study) -> list[optuna.trial.FrozenTrial]:
-    return [trial for trial in study.trials if trial.state == TrialState.COMPLETE or "fault" in trial.user_attrs]
+    return [
+        trial for trial in study.trials if trial.state == TrialState.COMPLETE or "fault" in trial.user_attrs
+    ]
 
 
 def _prepare(study: optuna.Study, sweep: Sweep, folder: Path, trials: int | None) -> int:
@@ -107,7 +119,9 @@ def _report(study: optuna.Study, sweep: Sweep, folder: Path) -> None:
             *map(trial.user_attrs.get("metrics", {}).get, shown),
             trial.user_attrs.get("fault"),
         ]
-        for trial in sorted(finished, key=lambda trial: trial.user_attrs.get("metrics", {}).get("planes", float("inf")))
+        for trial in sorted(
+            finished, key=lambda trial: trial.user_attrs.get("metrics", {}).get("planes", float("inf"))
+        )
     ]
     header = ["trial", *sweep.varied, *shown, "failure"]
     write_csv(folder / "trials.csv", header, rows)
@@ -121,5 +135,7 @@ def _report(study: optuna.Study, sweep: Sweep, folder: Path) -> None:
     try:
         write_atomically(folder / BEST, _trial_path(folder, best.number).read_bytes())
     except OSError as error:
-        raise InputError(f"The bundle of the best trial is gone ({error}). Choose a new folder with --out.") from error
+        raise InputError(
+            f"The bundle of the best trial is gone ({error}). Choose a new folder with --out."
+        ) from error
     print(printable(f"Wrote {folder / BEST}: trial {best.number}, with {sweep.metric} {best.value:.4g}."))

@@ -17,7 +17,19 @@ from train.cli import parse_flags
 from train.metrics import METRICS
 from train.options import OPTIONS, typed_settings, with_files_beside
 
-KEYS = ("program", "command", "name", "description", "project", "entity", "method", "metric", "parameters", "run_cap", "early_terminate")
+KEYS = (
+    "program",
+    "command",
+    "name",
+    "description",
+    "project",
+    "entity",
+    "method",
+    "metric",
+    "parameters",
+    "run_cap",
+    "early_terminate",
+)
 METHODS = ("grid", "random", "bayes")
 # For each: whether it is even on a log scale, and whether min and max are themselves logarithms.
 DISTRIBUTIONS = {
@@ -53,14 +65,18 @@ class Sweep:
 
     def suggest(self, trial: optuna.Trial) -> dict[str, str]:
         return {
-            name: space.suggest(trial, name) if isinstance(space, Range) else str(trial.suggest_categorical(name, space))
+            name: space.suggest(trial, name)
+            if isinstance(space, Range)
+            else str(trial.suggest_categorical(name, space))
             for name, space in self.varied.items()
         }
 
     def grid(self) -> list[dict[str, str]]:
         axes = [space for space in self.varied.values() if isinstance(space, list)]
         if math.prod(map(len, axes)) > LARGEST_GRID:
-            raise InputError(f"{self.file}: the grid has over {LARGEST_GRID:,} points. Use method random or bayes.")
+            raise InputError(
+                f"{self.file}: the grid has over {LARGEST_GRID:,} points. Use method random or bayes."
+            )
         return [dict(zip(self.varied, values, strict=True)) for values in itertools.product(*axes)]
 
 
@@ -93,7 +109,9 @@ def _space(name: str, rules: Mapping[str, Any], is_grid: bool, place: str) -> li
         return list(dict.fromkeys(values))
     low, high = _number(rules, "min", place), _number(rules, "max", place)
     whole = name in OPTIONS and OPTIONS[name].metadata["kind"] is int
-    distribution = _choice(rules, "distribution", "int_uniform" if whole else "uniform", tuple(DISTRIBUTIONS), place)
+    distribution = _choice(
+        rules, "distribution", "int_uniform" if whole else "uniform", tuple(DISTRIBUTIONS), place
+    )
     log, exponents = DISTRIBUTIONS[distribution]
     low, high = (math.exp(min(limit, 700)) if exponents else limit for limit in (low, high))
     step = _number(rules, "q", place) if "q" in rules else 1 if whole or distribution[0] in "qi" else None

@@ -38,7 +38,9 @@ def _is_logged_in() -> bool:
 def wandb_mode(asked: str) -> str:
     """online, offline or off."""
     if asked == "auto":
-        asked = {"disabled": "off", "offline": "offline", "dryrun": "offline"}.get(os.environ.get("WANDB_MODE", ""), "online")
+        asked = {"disabled": "off", "offline": "offline", "dryrun": "offline"}.get(
+            os.environ.get("WANDB_MODE", ""), "online"
+        )
     return "offline" if asked == "online" and not _is_logged_in() else asked
 
 
@@ -56,7 +58,9 @@ class Tracker(Logger):
     def __init__(self, options: TrainOptions, group: str | None = None) -> None:
         super().__init__()
         self._options, self._group = options, group
-        self._modes_left = {"online": ["online", "offline"], "offline": ["offline"], "off": []}[wandb_mode(options.wandb)]
+        self._modes_left = {"online": ["online", "offline"], "offline": ["offline"], "off": []}[
+            wandb_mode(options.wandb)
+        ]
         self._run: Any = None
         self._logs_curves = True
 
@@ -82,10 +86,16 @@ class Tracker(Logger):
 
         # Describing the machine can mean asking a cloud's metadata server.
         local = {"x_disable_stats": True, "x_disable_meta": True, "x_disable_machine_info": True}
-        settings = wandb.Settings(silent=True, console="off", init_timeout=30, **(local if mode == "offline" else {}))
+        settings = wandb.Settings(
+            silent=True, console="off", init_timeout=30, **(local if mode == "offline" else {})
+        )
         config = asdict(self._options)
         run = wandb.init(project=self.name, group=self._group, config=config, mode=mode, settings=settings)
-        where = f"offline; upload it with `wandb sync {Path(run.dir).parent}`" if mode == "offline" else f"at {run.url}"
+        where = (
+            f"offline; upload it with `wandb sync {Path(run.dir).parent}`"
+            if mode == "offline"
+            else f"at {run.url}"
+        )
         note(f"The wandb run is {where}")
         return run
 

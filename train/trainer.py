@@ -44,12 +44,18 @@ def fit_with_lightning(
     """The bundle of all ranks, and whether this is the first rank, which is to write it."""
     device = choose_device(options.device)
     if device.type == "cuda" and options.devices > torch.cuda.device_count():
-        raise InputError(f"devices is {options.devices}, but there are {torch.cuda.device_count()} GPUs. Lower it.")
+        raise InputError(
+            f"devices is {options.devices}, but there are {torch.cuda.device_count()} GPUs. Lower it."
+        )
     module = SurrogateModule(job, options)
     if options.resume and checkpoint:
         if checkpoint.path.exists():
             module = SurrogateModule(job, options, *checkpoint.load())
-        note(f"Resuming after step {module.steps_done}." if module.steps_done else "No checkpoint: starting afresh.")
+        note(
+            f"Resuming after step {module.steps_done}."
+            if module.steps_done
+            else "No checkpoint: starting afresh."
+        )
     callbacks: list[Callback] = [ProgressBar(), *filter(None, [checkpoint])]
     on_interrupt = signal.getsignal(signal.SIGINT)
     with _quiet_lightning():

@@ -98,7 +98,9 @@ class Bundle:
 
     def __getitem__(self, key: str | int) -> Surrogate:
         if isinstance(key, str) and key not in self._positions:
-            raise BundleError(f"The bundle has no surrogate {key!r}. Its ids begin: {', '.join(self.ids[:8])}.")
+            raise BundleError(
+                f"The bundle has no surrogate {key!r}. Its ids begin: {', '.join(self.ids[:8])}."
+            )
         index = self._positions[key] if isinstance(key, str) else key
         low, high = self.error[index].tolist()
         return Surrogate(

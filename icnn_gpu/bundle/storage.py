@@ -40,7 +40,9 @@ def save_bundle(bundle: Bundle, path: str | Path) -> None:
     metadata = {name: getattr(bundle, name) for name in ("ids", "inputs", *_DESCRIPTION)}
     metadata["format_version"] = FORMAT_VERSION
     metadata["checksum"] = _checksum(tensors, metadata)
-    write_atomically(path, safetensors.numpy.save(tensors, {_METADATA_KEY: json.dumps(metadata, sort_keys=True)}))
+    write_atomically(
+        path, safetensors.numpy.save(tensors, {_METADATA_KEY: json.dumps(metadata, sort_keys=True)})
+    )
 
 
 def load_bundle(path: str | Path) -> Bundle:
@@ -60,7 +62,14 @@ def load_bundle(path: str | Path) -> Bundle:
         return _assemble(tensors, metadata)
     except BundleError:
         raise
-    except (safetensors.SafetensorError, OSError, ValueError, LookupError, TypeError, RecursionError) as error:
+    except (
+        safetensors.SafetensorError,
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        RecursionError,
+    ) as error:
         raise BundleError(f"{path} is truncated, damaged or not a bundle ({error}). {_REMEDY}") from error
 
 
@@ -70,7 +79,9 @@ def _assemble(tensors: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) ->
     parts = []
     for name in _PARTS:
         layers = range(sum(key.startswith(f"{name}.weight.") for key in tensors))
-        weights, biases = (tuple(tensors[f"{name}.{kind}.{layer}"] for layer in layers) for kind in ("weight", "bias"))
+        weights, biases = (
+            tuple(tensors[f"{name}.{kind}.{layer}"] for layer in layers) for kind in ("weight", "bias")
+        )
         parts.append(Part(weights, biases, tensors[f"{name}.planes"], tensors[f"{name}.counts"]))
         sizes = [inputs, *(bias.shape[1] for bias in biases[:-1]), 1]
         expected |= {f"{name}.counts": (count,), f"{name}.planes": (parts[-1].counts.sum(), inputs + 1)}

@@ -37,7 +37,9 @@ class Component:
     def require_order(self, low_name: str, high_name: str) -> None:
         low, high = getattr(self, low_name), getattr(self, high_name)
         if low is not None and high is not None and low > high:
-            self.require(False, f"{low_name} ({low:g}) is above {high_name} ({high:g}). Swap or correct them.")
+            self.require(
+                False, f"{low_name} ({low:g}) is above {high_name} ({high:g}). Swap or correct them."
+            )
 
     def require_positive(self, *names: str, or_zero: bool = False) -> None:
         for name in names:

@@ -43,7 +43,9 @@ def _read(path: Path, scenario: Path | None) -> Case:
     if suffix == ".zip":
         with opened_zip(path) as archive:
             names = [name for name in archive.namelist() if not _is_hidden(name)]
-            return _read_collection(path.stem, {name: partial(archive.read, name) for name in names}, scenario)
+            return _read_collection(
+                path.stem, {name: partial(archive.read, name) for name in names}, scenario
+            )
     if suffix == ".net":
         return _read_gaslib(path.name, _files_in(path.parent), scenario)
     if suffix == ".scn":
@@ -99,7 +101,9 @@ def _read_collection(name: str, files: Files, scenario: Path | None) -> Case:
         return read_matgas(decode(files[networks[0]](), networks[0]), networks[0], name)
     _refuse_scenario(scenario)
     sheets = {
-        table: csv_sheet(files[file](), file, [column for part in native.columns_of(table) for column in part])
+        table: csv_sheet(
+            files[file](), file, [column for part in native.columns_of(table) for column in part]
+        )
         if table in native.KINDS
         else Sheet(file, [])
         for table, file in tables.items()

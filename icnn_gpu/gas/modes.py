@@ -40,7 +40,10 @@ def _built_modes(arc: Arc) -> list[Mode]:
         case ShortPipe():
             return [Mode("open", both_ways, EQUAL)]
         case Valve():
-            return [Mode("open", both_ways, EQUAL), Mode("closed", STOPPED, drop=(-arc.drop_max, arc.drop_max))]
+            return [
+                Mode("open", both_ways, EQUAL),
+                Mode("closed", STOPPED, drop=(-arc.drop_max, arc.drop_max)),
+            ]
         case FixedLoss():
             return [
                 Mode("forward", forward, drop=(arc.drop, arc.drop)),
@@ -60,7 +63,9 @@ def _station_modes(station: Station, forward: Interval, backward: Interval) -> l
     reverse = station.reverse if station.flow_min < 0 else "none"
     if reverse == "compress":
         inverse = (1 / station.ratio_max, 1 / station.ratio_min if station.ratio_min else inf)
-        modes.append(Mode("reversed", backward, inverse, outlet, inlet, (-station.drop_max, -station.drop_min)))
+        modes.append(
+            Mode("reversed", backward, inverse, outlet, inlet, (-station.drop_max, -station.drop_min))
+        )
     if reverse == "bypass" or station.can_bypass:
         low = backward[0] if reverse == "bypass" else forward[0]
         modes.append(Mode("bypass", (low, forward[1] if station.can_bypass else backward[1]), EQUAL))

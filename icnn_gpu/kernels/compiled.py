@@ -18,11 +18,15 @@ class CompiledBackend(ABC):
     """Handles networks with one hidden layer. An output that is not wanted is an empty tensor."""
 
     @abstractmethod
-    def run_networks(self, neurons: Tensor, offset: Tensor, points: Tensor, value: Tensor, gradient: Tensor) -> None:
+    def run_networks(
+        self, neurons: Tensor, offset: Tensor, points: Tensor, value: Tensor, gradient: Tensor
+    ) -> None:
         """`points` has one row per network, or a single row for all."""
 
     @abstractmethod
-    def run_planes(self, planes: Tensor, points: Tensor, value: Tensor, gradient: Tensor, active: Tensor) -> None: ...
+    def run_planes(
+        self, planes: Tensor, points: Tensor, value: Tensor, gradient: Tensor, active: Tensor
+    ) -> None: ...
 
     @abstractmethod
     def run_screen(self, neurons: Tensor, domain: Tensor, first: int, occurs: Tensor) -> None: ...

@@ -84,7 +84,9 @@ def _networks(
 
 
 @kernel
-def _planes(begin: int, end: int, planes: Array, points: Array, value: Array, gradient: Array, active: Array) -> None:
+def _planes(
+    begin: int, end: int, planes: Array, points: Array, value: Array, gradient: Array, active: Array
+) -> None:
     count, inputs = points.shape[1:]
     tiles = (count + TILE - 1) // TILE
     spare = np.zeros(2 * LANES, points.dtype)
@@ -131,7 +133,11 @@ def _screen(begin: int, end: int, neurons: Array, domain: Array, first: int, occ
             corners[0, corner, 1] = domain[net, inputs - 1, corner // 2]
         for j in range(width):
             on = (pattern >> j) & 1 == 1
-            x_weight, y_weight, bias = neurons[net, j, 0], neurons[net, j, 1] * (inputs - 1), neurons[net, j, inputs]
+            x_weight, y_weight, bias = (
+                neurons[net, j, 0],
+                neurons[net, j, 1] * (inputs - 1),
+                neurons[net, j, inputs],
+            )
             band = TOLERANCE * (abs(bias) + abs(x_weight) * x_reach + abs(y_weight) * y_reach)
             positive = negative = False
             for corner in range(size):
@@ -180,10 +186,14 @@ class CpuBackend(CompiledBackend):
         # NumPy asks for huge pages, which makes the first write to a large output much cheaper.
         return torch.from_numpy(np.empty(shape, _NUMPY_TYPES[dtype]))
 
-    def run_networks(self, neurons: Tensor, offset: Tensor, points: Tensor, value: Tensor, gradient: Tensor) -> None:
+    def run_networks(
+        self, neurons: Tensor, offset: Tensor, points: Tensor, value: Tensor, gradient: Tensor
+    ) -> None:
         _in_threads(_networks, _tiles(value), value.numel(), neurons, offset, points, value, gradient)
 
-    def run_planes(self, planes: Tensor, points: Tensor, value: Tensor, gradient: Tensor, active: Tensor) -> None:
+    def run_planes(
+        self, planes: Tensor, points: Tensor, value: Tensor, gradient: Tensor, active: Tensor
+    ) -> None:
         _in_threads(_planes, _tiles(value), value.numel(), planes, points, value, gradient, active)
 
     def run_screen(self, neurons: Tensor, domain: Tensor, first: int, occurs: Tensor) -> None:

@@ -23,7 +23,11 @@ Launcher = Callable[[str, int, int, Sequence[Argument]], None]
 
 
 def kernel_source() -> str:
-    constants = {"POINTS_PER_THREAD": POINTS_PER_THREAD, "MAX_NEURONS": MAX_SCREENED_NEURONS, "TOLERANCE": TOLERANCE}
+    constants = {
+        "POINTS_PER_THREAD": POINTS_PER_THREAD,
+        "MAX_NEURONS": MAX_SCREENED_NEURONS,
+        "TOLERANCE": TOLERANCE,
+    }
     defines = "".join(f"#define {name} {value!r}\n" for name, value in constants.items())
     return defines + files("icnn_gpu.kernels").joinpath("kernels.cu").read_text(encoding="utf-8")
 
@@ -66,12 +70,18 @@ class CudaBackend(CompiledBackend):
         sizes = (batch, width, count, 0 if rows == 1 else count * inputs)
         self._launch(f"{kernel}_{_C_TYPES[points.dtype]}_{inputs}", blocks, tensors, sizes)
 
-    def run_networks(self, neurons: Tensor, offset: Tensor, points: Tensor, value: Tensor, gradient: Tensor) -> None:
+    def run_networks(
+        self, neurons: Tensor, offset: Tensor, points: Tensor, value: Tensor, gradient: Tensor
+    ) -> None:
         self._evaluate("networks", (neurons, offset, points, value, gradient), points)
 
-    def run_planes(self, planes: Tensor, points: Tensor, value: Tensor, gradient: Tensor, active: Tensor) -> None:
+    def run_planes(
+        self, planes: Tensor, points: Tensor, value: Tensor, gradient: Tensor, active: Tensor
+    ) -> None:
         self._evaluate("planes", (planes, points, value, gradient, active), points)
 
     def run_screen(self, neurons: Tensor, domain: Tensor, first: int, occurs: Tensor) -> None:
         sizes = (neurons.shape[1], first, len(occurs))
-        self._launch(f"screen_double_{domain.shape[1]}", -(-len(occurs) // BLOCK), (neurons, domain, occurs), sizes)
+        self._launch(
+            f"screen_double_{domain.shape[1]}", -(-len(occurs) // BLOCK), (neurons, domain, occurs), sizes
+        )

@@ -39,7 +39,11 @@ def evaluate_networks(
 
 
 def evaluate_planes(
-    planes: Tensor, points: Tensor, gradient: bool = False, active: bool = False, backend: Backend | None = None
+    planes: Tensor,
+    points: Tensor,
+    gradient: bool = False,
+    active: bool = False,
+    backend: Backend | None = None,
 ) -> Evaluation:
     """The maximum of (batch, planes, inputs + 1) rows [slopes, intercept]."""
     if planes.shape[1] == 0:
@@ -49,7 +53,9 @@ def evaluate_planes(
     return backend.evaluate_planes(planes, points, gradient, active)
 
 
-def screen_patterns(networks: Networks, domain: Tensor, backend: Backend | None = None) -> tuple[Tensor, Tensor]:
+def screen_patterns(
+    networks: Networks, domain: Tensor, backend: Backend | None = None
+) -> tuple[Tensor, Tensor]:
     """The network and the pattern of each of the 2^p activation patterns that occurs in the domain."""
     neurons = networks.hidden_neurons
     if neurons > MAX_SCREENED_NEURONS:

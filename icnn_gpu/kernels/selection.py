@@ -45,7 +45,10 @@ def compare_with_reference(backend: Backend, device: torch.device) -> None:
             (torch.randint(-16, 17, shape, generator=generator) / 8).to(device, dtype)
             for shape in ((3, 5, inputs), (3, 5), (3, 5), (3,), (3, 1100, inputs))
         )
-        networks, planes = one_layer(weight, bias, output, offset), torch.cat([weight, bias[..., None]], dim=2)
+        networks, planes = (
+            one_layer(weight, bias, output, offset),
+            torch.cat([weight, bias[..., None]], dim=2),
+        )
         domain = torch.tensor([-2.0, 3.0], dtype=dtype, device=device).expand(3, inputs, 2)
         results = [
             (
@@ -64,7 +67,9 @@ def backend_or_reference(build: Callable[[], Backend], device: torch.device, ver
         if verify:
             compare_with_reference(backend, device)
     except Exception as error:  # Whatever is missing or wrong, torch can do the work.
-        logger.warning("The compiled kernels do not work on %s, so torch runs there instead: %s", device, error)
+        logger.warning(
+            "The compiled kernels do not work on %s, so torch runs there instead: %s", device, error
+        )
         return REFERENCE
     return backend
 

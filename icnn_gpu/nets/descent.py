@@ -22,7 +22,9 @@ class Layout:
         return [Networks.from_flat(part, self.sizes) for part in parameters.chunk(len(self.signs), dim=1)]
 
     def signed_networks(self, parameters: Tensor) -> list[Networks]:
-        return [net if sign > 0 else -net for sign, net in zip(self.signs, self.networks(parameters), strict=True)]
+        return [
+            net if sign > 0 else -net for sign, net in zip(self.signs, self.networks(parameters), strict=True)
+        ]
 
     def predict(self, parameters: Tensor, points: Tensor) -> Tensor:
         return torch.stack([net(points) for net in self.signed_networks(parameters)]).sum(dim=0)
@@ -71,6 +73,12 @@ class LeastSquares:
     weights: Tensor  # (targets, points); each row sums to 1
     trainable: Tensor  # (targets, parameters)
 
+    def __getitem__(self, rows: Tensor) -> "LeastSquares":
+        weights = self.weights.expand_as(self.values)
+        return LeastSquares(
+            self.layout, self.points[rows], self.values[rows], weights[rows], self.trainable[rows]
+        )
+
     def residual(self, parameters: Tensor) -> Tensor:
         return self.layout.predict(parameters, self.points) - self.values
 
@@ -86,18 +94,18 @@ def marquardt_step(problem: LeastSquares, parameters: Tensor, damping: Tensor) -
     gradient = ((root * residual)[:, None] @ jacobian)[:, 0]
     free = problem.trainable & ~((parameters <= floor) & (gradient > 0))
     normal = (jacobian.mT @ jacobian).mul_(free[:, :, None] & free[:, None, :])
-    loss, result = problem.loss(residual), parameters
-    waiting = torch.ones_like(loss, dtype=torch.bool)
+    loss, result, damping = problem.loss(residual), parameters.clone(), damping.clone()
+    waiting = torch.arange(len(loss), device=loss.device)
     for _ in range(DAMPING_TRIES):
-        damped = normal.clone()
-        damped.diagonal(dim1=1, dim2=2).add_(damping[:, None] + ~free)
-        factor = torch.linalg.cholesky_ex(damped).L
-        trial = torch.maximum(parameters - torch.cholesky_solve((gradient * free)[..., None], factor)[..., 0], floor)
-        better = waiting & (problem.loss(problem.residual(trial)) < loss)
-        result = torch.where(better[:, None], trial, result)
-        damping = torch.where(better, damping / 5, torch.where(waiting, damping * 8, damping))
-        waiting &= ~better
-        if not waiting.any():
+        damped, own = normal[waiting], problem[waiting]
+        damped.diagonal(dim1=1, dim2=2).add_(damping[waiting, None] + ~free[waiting])
+        change = torch.cholesky_solve((gradient * free)[waiting, :, None], torch.linalg.cholesky_ex(damped).L)
+        trial = torch.maximum(parameters[waiting] - change[..., 0], floor)
+        better = own.loss(own.residual(trial)) < loss[waiting]
+        result[waiting[better]] = trial[better]
+        damping[waiting] *= torch.where(better, 0.25, 8.0)
+        waiting = waiting[~better]
+        if not len(waiting):
             break
     return result, damping.clamp(*DAMPING_LIMITS)
 

@@ -33,15 +33,23 @@ class Schedule:
 
 def schedule_for(target: Target, options: FitOptions) -> Schedule:
     has_curves = target[:1].sides() is not None
-    finish = options.finish
+    finish, from_curvature = options.finish, options.init == "curvature"
     if finish == "auto":
-        finish = "none" if target.noisy else "exchange" if has_curves and options.layers == 1 else "reweight"
+        # An exchange sees only the first layer's kinks, so it would undo what a deep descent has learnt.
+        exchanges = has_curves and (options.layers == 1 or (from_curvature and not options.steps))
+        finish = "none" if target.noisy else "exchange" if exchanges else "reweight"
     if finish == "exchange" and not has_curves:
-        raise InputError("finish is exchange, which needs a pipe law or a function of one input. Use reweight.")
+        raise InputError(
+            "finish is exchange, which needs a pipe law or a function of one input. Use reweight."
+        )
     # From a curvature start, least squares would only lead away from the minimax fit.
-    nearly_optimal = finish == "exchange" and options.init == "curvature"
-    usual = 500 if options.optimizer == "adam" else 0 if nearly_optimal else 60 if target.noisy else 25
-    finish_steps = {"exchange": 3, "reweight": 25, "none": 0}[finish]
+    exchange_steps = 0 if from_curvature else 10
+    usual = (
+        500
+        if options.optimizer == "adam"
+        else {"exchange": exchange_steps, "reweight": 25, "none": 60}[finish]
+    )
+    finish_steps = {"exchange": 3 if from_curvature else 8, "reweight": 25, "none": 0}[finish]
     if options.finish_steps is not None and finish != "none":
         finish_steps = options.finish_steps
     return Schedule(usual if options.steps is None else options.steps, finish, finish_steps)
@@ -67,9 +75,9 @@ class Fit:
         self.layout = Layout((target.inputs, *[width] * options.layers, 1), target.signs)
         self.target = target[rows].map(lambda tensor: tensor.to(device))
         descends = self.schedule.descent_steps > 0 or self.schedule.finish == "reweight"
-        self.training_resolution = max(24 * width, 128) + 1
+        self.training_resolution = max(12 * width * options.layers, 128) + 1
         # A descent can hide errors between its samples, so it is judged on a finer grid.
-        self.validation_resolution = (128 * width if descends else 16 * width) + 1
+        self.validation_resolution = (64 * width * options.layers if descends else 16 * width) + 1
         self.chunk_numbers = CHUNK_NUMBERS.get(device.type, CHUNK_NUMBERS["cpu"])
 
         self.counts = torch.empty(len(self.target), len(target.signs), dtype=torch.long, device=device)
@@ -77,7 +85,10 @@ class Fit:
         for part, piece in self._chunks():
             self.counts[part] = piece.neuron_counts(width) if counts is None else counts[rows][part]
             low, high = piece.samples(17).values.aminmax(dim=1)
-            self.offset[part], self.gain[part] = (high + low) / 2, torch.where(high > low, (high - low) / 2, 1)
+            self.offset[part], self.gain[part] = (
+                (high + low) / 2,
+                torch.where(high > low, (high - low) / 2, 1),
+            )
         self.state = self._first_state(self._start(len(target), rows))
         self._validate()
 
@@ -93,7 +104,9 @@ class Fit:
             generator = torch.Generator().manual_seed(self.options.seed)
             starts = [random_start(total, inputs, width, depth, generator)[rows] for _ in self.layout.signs]
         else:
-            starts = [spread_start(len(self.target), inputs, width, depth, sign / 8) for sign in self.layout.signs]
+            starts = [
+                spread_start(len(self.target), inputs, width, depth, sign / 8) for sign in self.layout.signs
+            ]
         parameters = torch.cat([start.flat() for start in starts], dim=1).to(self.gain)
         parameters *= self.layout.trainable(parameters, self.counts)
         if self.options.init == "curvature" and self.target[:1].sides() is not None:
@@ -104,7 +117,11 @@ class Fit:
     def _first_state(self, parameters: Tensor) -> dict[str, Tensor]:
         unknown = torch.full_like(self.gain, torch.inf)
         state = {"parameters": parameters, "best": parameters.clone(), "best_score": unknown}
-        state |= {"loss": unknown.clone(), "error": unknown.clone(), "damping": torch.full_like(unknown, 1e-3)}
+        state |= {
+            "loss": unknown.clone(),
+            "error": unknown.clone(),
+            "damping": torch.full_like(unknown, 1e-3),
+        }
         uses_adam = self.options.optimizer == "adam"
         if uses_adam:
             state["moments"] = parameters.new_zeros(len(parameters), 2, parameters.shape[1])
@@ -147,7 +164,9 @@ class Fit:
             parameters[:] = adam_step(problem, parameters, state["moments"], number, rate)
             return
         if number < REVIVING_SHARE * self.schedule.descent_steps:
-            for net, mask in zip(self.layout.networks(parameters), self.layout.networks(trainable), strict=True):
+            for net, mask in zip(
+                self.layout.networks(parameters), self.layout.networks(trainable), strict=True
+            ):
                 revive(net, mask.biases[0])
         parameters[:], state["damping"][:] = marquardt_step(problem, parameters, state["damping"])
 
@@ -161,7 +180,9 @@ class Fit:
                 knots = side.curve.curvature_knots(pieces, width)
             else:
                 net = self.layout.networks(parameters)[number]
-                kinks = side.coordinate(centre[:, :1] - radius[:, :1] * net.biases[0] / net.weights[0][..., 0])
+                kinks = side.coordinate(
+                    centre[:, :1] - radius[:, :1] * net.biases[0] / net.weights[0][..., 0]
+                )
                 knots = side.curve.knots_from(kinks.where(net.weights[1].sum(dim=1) > 0, torch.nan), pieces)
                 knots = side.curve.exchanged(knots, pieces)
             offset = -self.layout.signs[number] * self.offset[part] / self.gain[part] * (number == 0)

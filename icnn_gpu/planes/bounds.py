@@ -21,7 +21,9 @@ def weymouth_error_bounds(surrogates: Networks, domain: Tensor) -> Tensor:
         error = weymouth(points) - (points * planes[:, None, :-1]).sum(dim=2) - planes[:, -1:]
         bounds[part, 0].scatter_reduce_(0, regions.owner, error.amin(dim=1), "amin", include_self=False)
         bounds[part, 1].scatter_reduce_(0, regions.owner, error.amax(dim=1), "amax", include_self=False)
-    peak = weymouth(domain.mT if domain.shape[1] == 1 else _corners_of_least_diameter(domain)).abs().amax(dim=1)
+    peak = (
+        weymouth(domain.mT if domain.shape[1] == 1 else _corners_of_least_diameter(domain)).abs().amax(dim=1)
+    )
     return bounds + ROUNDING * torch.stack([-peak, peak], dim=1)
 
 

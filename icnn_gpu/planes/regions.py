@@ -53,7 +53,9 @@ def linear_regions(networks: Networks, domain: Tensor) -> Regions:
             pattern[:, neuron] = positive
             if len(split):
                 copies = torch.arange(len(parent), len(parent) + len(split), device=domain.device)
-                parent, pattern, vertices = (torch.cat([each, each[split]]) for each in (parent, pattern, vertices))
+                parent, pattern, vertices = (
+                    torch.cat([each, each[split]]) for each in (parent, pattern, vertices)
+                )
                 pattern[copies, neuron] = False
                 both = torch.cat([split, copies])
                 vertices = with_clipped(vertices, both, torch.cat([values[split], -values[split]]))

@@ -67,7 +67,10 @@ class _Side:
         self.planes = both[sign < 0] * gain[:, None, None]
         self.networks = _networks(part)[rows].rescaled(*map(torch.tensor, (radius, centre, gain, 0 * gain)))
         self.networks = _with_unit_neurons(self.networks)
-        self.cells = [cells_of_maximum(planes[:count], self.corners) for planes, count in zip(self.planes, part.counts[rows], strict=True)]
+        self.cells = [
+            cells_of_maximum(planes[:count], self.corners)
+            for planes, count in zip(self.planes, part.counts[rows], strict=True)
+        ]
 
     def _forward(self, index: int, points: np.ndarray) -> np.ndarray:
         return self.networks[index : index + 1](torch.tensor(points)[None])[0].numpy()
@@ -75,7 +78,9 @@ class _Side:
     def deviations(self) -> Deviations:
         negative = [(-weight).flatten(1).amax(dim=1) for weight in self.networks.weights[1:]]
         yield "weight signs", torch.stack(negative).amax(dim=0).numpy()
-        yield from zip(("every plane is supporting", "planes equal the network"), self._plane_deviations().T, strict=True)
+        yield from zip(
+            ("every plane is supporting", "planes equal the network"), self._plane_deviations().T, strict=True
+        )
         yield from self._layer_deviations()
 
     def _plane_deviations(self) -> np.ndarray:
@@ -92,7 +97,10 @@ class _Side:
         generator, points, slopes = np.random.default_rng(0), [], []
         for index, (planes, cells) in enumerate(zip(self.planes, self.cells, strict=True)):
             centres = np.array([cell.mean(axis=0) for cell in cells.values()])
-            entering = self.networks.weights[0][index].numpy() @ centres.T + self.networks.biases[0][index, :, None].numpy()
+            entering = (
+                self.networks.weights[0][index].numpy() @ centres.T
+                + self.networks.biases[0][index, :, None].numpy()
+            )
             clearance = np.abs(entering).min(axis=0).clip(min=1e-9) ** 4
             picks = generator.choice(len(cells), SMOOTH_POINTS, p=clearance / clearance.sum())
             kinks = generator.choice(np.vstack(list(cells.values())), KINK_POINTS)
@@ -116,12 +124,21 @@ class _Side:
         flat.requires_grad_()
         autograd, *gradients = (
             torch.autograd.grad(value.sum(), flat)[0].numpy().reshape(slopes.shape)
-            for value in (networks(flat[:, None]), network_lp(networks, flat, 0.1)[0], hyperplane_lp(planes, flat)[0])
+            for value in (
+                networks(flat[:, None]),
+                network_lp(networks, flat, 0.1)[0],
+                hyperplane_lp(planes, flat)[0],
+            )
         )
-        for name, (value, subgradient), gradient in zip(("network LP", "hyperplane LP"), solved, gradients, strict=True):
+        for name, (value, subgradient), gradient in zip(
+            ("network LP", "hyperplane LP"), solved, gradients, strict=True
+        ):
             yield f"{name} value", np.abs(value.numpy().reshape(forward.shape) - forward).max(axis=1)
             yield f"{name} gradient", np.abs(gradient - np.array([autograd, slopes])).max(axis=(0, 2, 3))
-            yield f"{name} subgradient at kinks", self._above_network(points, forward, subgradient.numpy().reshape(points.shape))
+            yield (
+                f"{name} subgradient at kinks",
+                self._above_network(points, forward, subgradient.numpy().reshape(points.shape)),
+            )
 
     def _above_network(self, points: np.ndarray, values: np.ndarray, gradients: np.ndarray) -> np.ndarray:
         """At a kink, any subgradient is right: its tangent must stay under the network at every vertex."""
@@ -139,17 +156,25 @@ def _with_unit_neurons(networks: Networks) -> Networks:
     for layer in range(networks.depth):
         reach = weights[layer].abs().sum(dim=2) + biases[layer].abs()
         size = torch.where(reach > 0, reach, 1)
-        weights[layer], biases[layer] = weights[layer] / size[..., None], torch.where(reach > 0, biases[layer] / size, -1)
+        weights[layer], biases[layer] = (
+            weights[layer] / size[..., None],
+            torch.where(reach > 0, biases[layer] / size, -1),
+        )
         weights[layer + 1] = weights[layer + 1] * size[:, None]
     return Networks(tuple(weights), tuple(biases))
 
 
 def _error_excess(bundle: Bundle) -> np.ndarray:
     """How far law − surrogate leaves the stated bounds: exactly from the weights, and sampled from the planes."""
-    extremes = weymouth_error_bounds(_networks(bundle.convex) + _networks(bundle.concave), torch.tensor(bundle.domain)).numpy()
+    extremes = weymouth_error_bounds(
+        _networks(bundle.convex) + _networks(bundle.concave), torch.tensor(bundle.domain)
+    ).numpy()
     share, excess = np.linspace(0, 1, EDGE_POINTS)[:, None, None], []
     for surrogate, exact in zip(bundle, extremes, strict=True):
-        edges = [cell.vertices + share * (np.roll(cell.vertices, 1, axis=0) - cell.vertices) for cell in cells_of(surrogate)]
+        edges = [
+            cell.vertices + share * (np.roll(cell.vertices, 1, axis=0) - cell.vertices)
+            for cell in cells_of(surrogate)
+        ]
         points = np.hstack(edges).reshape(-1, len(bundle.inputs))
         errors = np.append(weymouth(points) - surrogate(points), exact)
         outside = max(surrogate.error[0] - errors.min(), errors.max() - surrogate.error[1], 0)

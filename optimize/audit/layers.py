@@ -6,7 +6,6 @@ Each returns the optimal values, and the multipliers of the point, which are sub
 from collections.abc import Sequence
 
 import cvxpy as cp
-import torch
 from torch import Tensor
 
 from icnn_gpu.errors import InputError
@@ -15,7 +14,9 @@ from icnn_gpu.nets.networks import Networks
 SOLVER = {"solve_method": "Clarabel", "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 
 
-def _solve(problem: cp.Problem, given: dict[cp.Parameter, Tensor], wanted: Sequence[cp.Variable]) -> Sequence[Tensor]:
+def _solve(
+    problem: cp.Problem, given: dict[cp.Parameter, Tensor], wanted: Sequence[cp.Variable]
+) -> Sequence[Tensor]:
     try:
         from cvxpylayers.torch import CvxpyLayer
     except ImportError as error:
@@ -34,9 +35,15 @@ def network_lp(networks: Networks, points: Tensor, tie_break: float = 0.0) -> tu
     inputs, point = cp.Variable(networks.inputs), cp.Parameter(networks.inputs)
     given, constraints, values = {point: points}, [inputs == point], [inputs]
     # A ceiling keeps the LP bounded even where a wrong sign would not.
-    ceiling = 10 + 10 * max(float(each.detach().abs().max()) for each in networks.activations(points[:, None]))
+    ceiling = 10 + 10 * max(
+        float(each.detach().abs().max()) for each in networks.activations(points[:, None])
+    )
     for weight, bias in zip(networks.weights[:-1], networks.biases[:-1], strict=True):
-        matrix, shift, hidden = cp.Parameter(weight.shape[1:]), cp.Parameter(bias.shape[1]), cp.Variable(bias.shape[1])
+        matrix, shift, hidden = (
+            cp.Parameter(weight.shape[1:]),
+            cp.Parameter(bias.shape[1]),
+            cp.Variable(bias.shape[1]),
+        )
         given |= {matrix: weight, shift: bias}
         constraints += [hidden >= matrix @ values[-1] + shift, hidden >= 0, hidden <= ceiling]
         values.append(hidden)
@@ -62,4 +69,6 @@ def hyperplane_lp(planes: Tensor, points: Tensor) -> tuple[Tensor, Tensor]:
     problem = cp.Problem(cp.Minimize(height[0]), [placed, slopes @ inputs + intercepts <= height[0]])
     given = {slopes: planes[..., :-1], intercepts: planes[..., -1], point: points}
     above, multiplier = _solve(problem, given, [height, placed.dual_variables[0]])
-    return (above * spread)[:, 0] + (first[:, :-1] * points).sum(dim=1) + first[:, -1], first[:, :-1] - multiplier * spread
+    return (above * spread)[:, 0] + (first[:, :-1] * points).sum(dim=1) + first[:, -1], first[
+        :, :-1
+    ] - multiplier * spread

@@ -12,7 +12,9 @@ def cvxpy_expression(surrogate: Surrogate, inputs: cp.Expression) -> cp.Expressi
     Nothing keeps the inputs within `surrogate.domain`, so add those limits to the problem.
     """
     if inputs.size != len(surrogate.domain):
-        raise InputError(f"The surrogate {surrogate.id} needs {len(surrogate.domain)} inputs, not {inputs.size}.")
+        raise InputError(
+            f"The surrogate {surrogate.id} needs {len(surrogate.domain)} inputs, not {inputs.size}."
+        )
     total = 0
     for pick, planes in ((cp.max, surrogate.convex), (cp.min, surrogate.concave)):
         values = planes[:, :-1] @ cp.vec(inputs, order="C") + planes[:, -1]

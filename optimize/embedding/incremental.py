@@ -10,10 +10,15 @@ from icnn_gpu.bundle.cells import cells_of
 from icnn_gpu.bundle.data import Surrogate
 
 
-def add_incremental(block: pyo.Block, surrogate: Surrogate, inputs: Sequence[Any], output: Any, box: np.ndarray) -> None:
+def add_incremental(
+    block: pyo.Block, surrogate: Surrogate, inputs: Sequence[Any], output: Any, box: np.ndarray
+) -> None:
     """output = surrogate(inputs) within the (inputs, 2) box. The LP relaxation is the graph's convex hull."""
     # Both terms of this key rise along the first input, so branching on a binary halves the box.
-    ordered = sorted(cells_of(surrogate, box), key=lambda c: surrogate.convex[c.convex, 0] - surrogate.concave[c.concave, 0])
+    ordered = sorted(
+        cells_of(surrogate, box),
+        key=lambda c: surrogate.convex[c.convex, 0] - surrogate.concave[c.concave, 0],
+    )
     cells = [cell.vertices for cell in ordered]
     block.ties, block.order = pyo.ConstraintList(), pyo.ConstraintList()
     (_add_segments if len(box) == 1 else _add_polygons)(block, surrogate, cells, [*inputs, output])
@@ -42,4 +47,6 @@ def _add_polygons(block: pyo.Block, surrogate: Surrogate, cells: list[np.ndarray
         block.ties.add(side == sum(value * block.share[v] for v, value in enumerate(values.tolist())))
     beyond = [1, *block.beyond.values(), 0]
     for k in range(len(cells)):
-        block.order.add(sum(block.share[v] for v in np.flatnonzero(owners == k).tolist()) == beyond[k] - beyond[k + 1])
+        block.order.add(
+            sum(block.share[v] for v in np.flatnonzero(owners == k).tolist()) == beyond[k] - beyond[k + 1]
+        )

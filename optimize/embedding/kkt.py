@@ -14,7 +14,9 @@ def affine(plane: Sequence[float], inputs: Sequence[Any]) -> Any:
     return sum(slope * value for slope, value in zip(plane[:-1], inputs, strict=True)) + plane[-1]
 
 
-def add_kkt(block: pyo.Block, surrogate: Surrogate, inputs: Sequence[Any], output: Any, box: np.ndarray) -> None:
+def add_kkt(
+    block: pyo.Block, surrogate: Surrogate, inputs: Sequence[Any], output: Any, box: np.ndarray
+) -> None:
     """output = max(convex) + min(concave) within the (inputs, 2) box."""
     block.convex, block.concave = pyo.Block(), pyo.Block()
     upper = _add_maximum(block.convex, surrogate.convex, inputs, box)

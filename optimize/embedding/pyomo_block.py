@@ -28,7 +28,9 @@ class Embedding:
         """After a solve: function(*inputs) − output. By default, the function is the surrogate itself."""
         values = [pyo.value(each, exception=False) for each in (*self.inputs, self.output)]
         if None in values:
-            raise InputError(f"The embedding of {self.surrogate.id} has no values yet. Solve the model first.")
+            raise InputError(
+                f"The embedding of {self.surrogate.id} has no values yet. Solve the model first."
+            )
         *point, output = values
         return float((function(*point) if function else self.surrogate(np.array(point))) - output)
 
@@ -45,7 +47,12 @@ def one_sided_planes(surrogate: Surrogate, sign: int) -> np.ndarray:
 
 
 def embed(
-    model: pyo.Block, surrogate: Surrogate, inputs: Sequence[Any], output: Any, *, formulation: str = "incremental"
+    model: pyo.Block,
+    surrogate: Surrogate,
+    inputs: Sequence[Any],
+    output: Any,
+    *,
+    formulation: str = "incremental",
 ) -> Embedding:
     """Add a block that ties `output` to the surrogate of `inputs`, and keeps the inputs within its domain.
 

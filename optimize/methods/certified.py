@@ -32,7 +32,12 @@ class Search:
     """Holds that every plan that costs less than the cutoff lies in the region. Works in model units."""
 
     def __init__(
-        self, instance: Instance, guide: Guide, settings: Settings, clock: Clock, on_progress: OnProgress | None = None
+        self,
+        instance: Instance,
+        guide: Guide,
+        settings: Settings,
+        clock: Clock,
+        on_progress: OnProgress | None = None,
     ) -> None:
         self._instance, self._guide, self._settings, self._clock = instance, guide, settings, clock
         self._on_progress = on_progress
@@ -40,7 +45,9 @@ class Search:
         self.polisher = Polisher(instance, clock)
         self.incumbent: Incumbent | None = None
         program = instance.compiled.program
-        self._verified_bound = float(np.minimum(program.cost * program.lower, program.cost * program.upper).sum())
+        self._verified_bound = float(
+            np.minimum(program.cost * program.lower, program.cost * program.upper).sum()
+        )
         self._milp_bound = -np.inf
         self._unconfirmed: tuple[Program, float] | None = None  # The MILP behind that bound, and its time.
         self._unused_prober: Prober | None = None
@@ -59,7 +66,9 @@ class Search:
     def _allowance(self) -> float:
         """The absolute gap that counts as closed."""
         unit = self._instance.units.cost
-        return self._settings.gap * self._instance.gap_scale(unit * (self._best if self.incumbent else 1)) / unit
+        return (
+            self._settings.gap * self._instance.gap_scale(unit * (self._best if self.incumbent else 1)) / unit
+        )
 
     @property
     def _cutoff(self) -> float:
@@ -71,7 +80,11 @@ class Search:
         def is_over() -> bool:
             if self._verified_bound < self._cutoff <= self._milp_bound:
                 self._cross_check()
-            return self._bound >= self._cutoff or self._clock.expired or (until_first_plan and bool(self.incumbent))
+            return (
+                self._bound >= self._cutoff
+                or self._clock.expired
+                or (until_first_plan and bool(self.incumbent))
+            )
 
         began = self._clock.elapsed
         self._solve_lp(polish=True)
@@ -91,8 +104,16 @@ class Search:
             if not is_over():
                 self._solve_lp(polish=True)
             shrinkage = tightening.shrinkage
-            stalled = not self.incumbent or (shrinkage < STALLED and self._best - self._bound > 0.85 * open_before)
-            logger.debug("%.2f s: ranges shrank by %.2f; %.7g to %.7g", self._clock.elapsed, shrinkage, self._bound, self._best)
+            stalled = not self.incumbent or (
+                shrinkage < STALLED and self._best - self._bound > 0.85 * open_before
+            )
+            logger.debug(
+                "%.2f s: ranges shrank by %.2f; %.7g to %.7g",
+                self._clock.elapsed,
+                shrinkage,
+                self._bound,
+                self._best,
+            )
         return Outcome(self.incumbent, self._bound * self._instance.units.cost)
 
     def try_start(self, point: np.ndarray) -> None:
@@ -107,7 +128,9 @@ class Search:
 
     def _report(self) -> None:
         if self._on_progress:
-            values = (value * self._instance.units.cost for value in (self._best, min(self._bound, self._best)))
+            values = (
+                value * self._instance.units.cost for value in (self._best, min(self._bound, self._best))
+            )
             self._on_progress(Progress(self._clock.elapsed, *(v if np.isfinite(v) else None for v in values)))
 
     def _solve_lp(self, polish: bool = False) -> Prober:
@@ -127,7 +150,11 @@ class Search:
         """Returns whether trying again could give more."""
         relaxation, best, cutoff = Relaxation(self._region, self._guide, split=True), self._best, self._cutoff
         program = relaxation.program.with_cutoff(cutoff + 2 * MILP_TOLERANCE).coarsened()
-        gap = min((best - self._bound) / max(abs(best), 1e-9) / 4, LOOSEST_MILP_GAP) if self.incumbent else LOOSEST_MILP_GAP
+        gap = (
+            min((best - self._bound) / max(abs(best), 1e-9) / 4, LOOSEST_MILP_GAP)
+            if self.incumbent
+            else LOOSEST_MILP_GAP
+        )
         self._milp_seconds = max(self._milp_seconds, self._clock.elapsed)
         tried: set[bytes] = set()
 
@@ -142,8 +169,14 @@ class Search:
         # without it gives a bound.
         for presolve in (False,) if self.incumbent else (True, False):
             clock = self._clock.part(self._milp_seconds)
-            tactics = Tactics(None, presolve, presolve or self._milps_timed_out > 0, on_solution, self._report)
-            guided = replace(program, cost=relaxation.total_drop()) if presolve and not program.cost.any() else program
+            tactics = Tactics(
+                None, presolve, presolve or self._milps_timed_out > 0, on_solution, self._report
+            )
+            guided = (
+                replace(program, cost=relaxation.total_drop())
+                if presolve and not program.cost.any()
+                else program
+            )
             answer = solve_milp(guided, self._settings.solver, clock, gap, tactics)
             if answer.bound < np.inf:
                 break

@@ -28,11 +28,15 @@ def solve_icnn(instance: Instance, bundle: Bundle, settings: Settings, clock: Cl
     first = search.run(until_first_plan=True, until=clock.part(clock.remaining / 2))
     if first.bound == np.inf:
         return first
-    start = _start_near(first.incumbent.point, instance, problem, settings, clock) if first.incumbent else None
+    start = (
+        _start_near(first.incumbent.point, instance, problem, settings, clock) if first.incumbent else None
+    )
     answer = _solve_surrogate(instance, problem, guide, start, settings, clock)
     point = start if answer.point is None else answer.point[: instance.width]
     if point is None:
-        fault = "is infeasible, which proves nothing" if answer.bound == np.inf else "gave no solution in time"
+        fault = (
+            "is infeasible, which proves nothing" if answer.bound == np.inf else "gave no solution in time"
+        )
         source = " The plan comes from the search for its start." if first.incumbent else ""
         return Outcome(first.incumbent, remark=f"The surrogate MILP {fault}.{source}")
     polished = search.polisher.polish(point)
@@ -51,7 +55,9 @@ def _input_columns(instance: Instance) -> np.ndarray:
 
 def _around(point: np.ndarray, columns: np.ndarray, reach: np.ndarray | float, program: Program) -> Program:
     lower, upper = program.lower.copy(), program.upper.copy()
-    lower[columns], upper[columns] = np.clip([point[columns] - reach, point[columns] + reach], lower[columns], upper[columns])
+    lower[columns], upper[columns] = np.clip(
+        [point[columns] - reach, point[columns] + reach], lower[columns], upper[columns]
+    )
     return program.within(lower, upper)
 
 

@@ -63,7 +63,11 @@ def random_starts(instance: Instance, settings: Settings, clock: Clock) -> Itera
         arguments = (instance.task, modes, settings.seed, clock.remaining)
         pool = ProcessPoolExecutor(workers, get_context("spawn"), _set_up_worker, arguments)
     try:
-        for found in pool.map(_run_in_worker, numbers) if pool else map(_Starter(instance, modes, settings.seed, clock), numbers):
+        for found in (
+            pool.map(_run_in_worker, numbers)
+            if pool
+            else map(_Starter(instance, modes, settings.seed, clock), numbers)
+        ):
             yield found
             if clock.expired:
                 break

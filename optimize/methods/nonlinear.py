@@ -26,7 +26,9 @@ def add_exact_laws(network: Network) -> None:
     for law in laws:
         # Pyomo's SCIP interface knows abs() only in this form.
         magnitude = UnaryFunctionExpression((law.flow,), "abs", abs)
-        square = law.flow**2 if law.flow.lb >= 0 else -(law.flow**2) if law.flow.ub <= 0 else law.flow * magnitude
+        square = (
+            law.flow**2 if law.flow.lb >= 0 else -(law.flow**2) if law.flow.ub <= 0 else law.flow * magnitude
+        )
         network.model.law.add(law.resistance * square == law.drop * (1 if law.size is None else law.size))
     for leader, follower, ratio in parallel_pairs(network.task):
         if laws[leader].size is None and laws[follower].size is None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from math import inf
 
 from optimize.methods.polish import Incumbent
-
 from optimize.result import Progress
 
 OnProgress = Callable[[Progress], None]

@@ -29,7 +29,9 @@ class Polisher:
         self._instance, self._clock, self._program = instance, clock, instance.compiled.program
         # The check's tolerances are absolute, so large flows need more digits.
         tolerance = min(1e-9, 1e-7 / instance.units.flow)
-        self._solver = LocalSolver(self._program, instance.system.laws, instance.priced_rows, tolerance, clock.remaining)
+        self._solver = LocalSolver(
+            self._program, instance.system.laws, instance.priced_rows, tolerance, clock.remaining
+        )
         self._modes = instance.columns("mode")
         arcs = np.array([arc for arc, _ in instance.network.model.mode], dtype=int)
         self._arc_of_mode = np.unique(arcs, return_inverse=True)[1]
@@ -68,9 +70,13 @@ class Polisher:
         if solution.violation > LARGEST_VIOLATION:
             return None
         plan = self._instance.plan_at(solution.point, solution.sensitivities if solution.converged else None)
-        return None if verify_plan(self._instance.task, plan.tables).faults else Incumbent(plan, solution.point)
+        return (
+            None if verify_plan(self._instance.task, plan.tables).faults else Incumbent(plan, solution.point)
+        )
 
-    def _with_best_modes(self, point: np.ndarray, settled: np.ndarray | bool, preference: np.ndarray) -> np.ndarray:
+    def _with_best_modes(
+        self, point: np.ndarray, settled: np.ndarray | bool, preference: np.ndarray
+    ) -> np.ndarray:
         """Give each arc its settled mode, or else the cheapest and most preferred one that fits the point."""
         shortfall = self._floors - (self._forms @ point[~self._program.integer])[:, None]
         misfit = (shortfall * self._applies).clip(min=0).sum(axis=0)

@@ -33,7 +33,9 @@ class Instance:
         self.units = self.network.units
         self.compiled, self.system = compile_network(self.network)
         self.width = self.system.program.width
-        self.priced_rows = self.compiled.indices([*self.network.model.balance.values(), *self.network.model.cap.values()])
+        self.priced_rows = self.compiled.indices(
+            [*self.network.model.balance.values(), *self.network.model.cap.values()]
+        )
 
     def columns(self, name: str) -> np.ndarray:
         return self.compiled.indices(self.network.model.component(name).values())
@@ -62,7 +64,9 @@ class Instance:
         if sensitivities is not None and self.system.program.cost[self.columns("supply")].any():
             prices = (sensitivities[: len(case.nodes)] * units.cost / units.flow).tolist()
         if sensitivities is not None and self.task.cap is not None:
-            carbon_price = -sensitivities[-1] * units.cost / units.emissions if sensitivities[-1] < -1e-6 else 0.0
+            carbon_price = (
+                -sensitivities[-1] * units.cost / units.emissions if sensitivities[-1] < -1e-6 else 0.0
+            )
         tables: dict[str, dict[str, Any]] = {
             "nodes": {
                 node.id: {"pressure": pressure, "price": price}
@@ -91,4 +95,6 @@ class Instance:
             if arc.is_candidate:
                 state["built"] = mode != "unbuilt"
             tables[table][arc.id] = state
-        return Plan(tables, float(self.system.program.cost @ point) * units.cost, carbon_price and float(carbon_price))
+        return Plan(
+            tables, float(self.system.program.cost @ point) * units.cost, carbon_price and float(carbon_price)
+        )

@@ -60,19 +60,24 @@ def _bounded(limits: Any) -> pyo.Var:
 def _variables(task: Task, ranges: Ranges, units: Units) -> pyo.ConcreteModel:
     case, model = task.case, pyo.ConcreteModel(name="gas")
     modes = [modes_of(arc) for arc in case.arcs]
-    stated = np.reshape([(min(m.flow[0] for m in own), max(m.flow[1] for m in own)) for own in modes], (-1, 2))
+    stated = np.reshape(
+        [(min(m.flow[0] for m in own), max(m.flow[1] for m in own)) for own in modes], (-1, 2)
+    )
     stated /= units.flow
     sized = {index: pipe for index, pipe in enumerate(case.conduits) if task.is_sized(pipe)}
     model.one = pyo.Var(bounds=(1, 1))  # Carries constants, so that no row is left without a variable.
     model.flow = _bounded((ranges.flow / units.flow + [-ROOM, ROOM]).clip(stated[:, :1], stated[:, 1:]))
-    model.squared_pressure = _bounded(np.divide([(n.p_min, n.p_max) for n in case.nodes], units.pressure) ** 2)
+    model.squared_pressure = _bounded(
+        np.divide([(n.p_min, n.p_max) for n in case.nodes], units.pressure) ** 2
+    )
     # A maximum that stands for "unlimited" gives way to what the rest of the network can take or give.
     least, most = injection_limits(case).sum(axis=0)
     for name, parts, spare in (("supply", case.supplies, -least), ("withdrawal", case.demands, most)):
         limits = [(part.min, min(part.max, part.min + 1.01 * max(spare, 0) + units.flow)) for part in parts]
         model.add_component(name, _bounded(np.divide(limits, units.flow)))
     model.size = pyo.Var(
-        list(sized), bounds=lambda _, index: tuple(d / sized[index].stated_diameter for d in sized[index].diameter_range)
+        list(sized),
+        bounds=lambda _, index: tuple(d / sized[index].stated_diameter for d in sized[index].diameter_range),
     )
     model.mode = pyo.Var(
         [(arc, number) for arc, own in enumerate(modes) if len(own) > 1 for number in range(len(own))],
@@ -110,7 +115,11 @@ def _add_pressure_drops(model: pyo.ConcreteModel, task: Task, units: Units) -> l
             model.drop_definition[index] = drop == source - weight * target
         resistance = units.flow**2 / (pipe.conductance * units.squared_pressure)
         size = model.size[index] if task.is_sized(pipe) else None
-        laws.append(Law(model.flow[index], drop, resistance, size, model.mode[index, 1] if pipe.is_candidate else None))
+        laws.append(
+            Law(
+                model.flow[index], drop, resistance, size, model.mode[index, 1] if pipe.is_candidate else None
+            )
+        )
     return laws
 
 
@@ -126,9 +135,13 @@ def _add_emission_cap(model: pyo.ConcreteModel, task: Task, units: Units) -> Non
 def _minimize_cost(model: pyo.ConcreteModel, task: Task, units: Units) -> None:
     """Σ (cost + tax · co2) · supply + Σ expansion_cost · diameter + Σ build_cost · built"""
     case = task.case
-    costs = [price_with_tax(supply, task) * units.flow * model.supply[i] for i, supply in enumerate(case.supplies)]
+    costs = [
+        price_with_tax(supply, task) * units.flow * model.supply[i] for i, supply in enumerate(case.supplies)
+    ]
     for index, size in model.size.items():
-        costs.append((case.conduits[index].expansion_cost or 0.0) * case.conduits[index].stated_diameter * size)
+        costs.append(
+            (case.conduits[index].expansion_cost or 0.0) * case.conduits[index].stated_diameter * size
+        )
     for index, arc in enumerate(case.arcs):
         if arc.is_candidate:
             costs += [arc.build_cost * model.mode[index, number] for number in range(1, len(modes_of(arc)))]

@@ -19,7 +19,11 @@ def parallel_pairs(task: Task) -> Iterator[tuple[int, int, float]]:
         for index, sign in others if not leader.is_candidate else ():
             # Turning a sloped pipe round scales its drop by its outlet weight.
             turn = 1.0 if sign == first_sign else conduits[index].outlet_weight
-            yield first, index, sign * first_sign * sqrt(turn * conduits[index].conductance / leader.conductance)
+            yield (
+                first,
+                index,
+                sign * first_sign * sqrt(turn * conduits[index].conductance / leader.conductance),
+            )
 
 
 def with_parallel_laws(system: System, task: Task) -> System:
@@ -49,7 +53,9 @@ def _split_leaders(system: System, leader: np.ndarray, follower: np.ndarray, rat
     """Add the law of each leader while its candidate is unbuilt, and their joint flow to anchor both."""
     program, alone, beside = system.program, system.laws[leader], system.laws[follower]
 
-    def hull_with_zero(columns: np.ndarray, factor: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    def hull_with_zero(
+        columns: np.ndarray, factor: np.ndarray | float = 1.0
+    ) -> tuple[np.ndarray, np.ndarray]:
         return factor * np.minimum(program.lower[columns], 0), factor * np.maximum(program.upper[columns], 0)
 
     program, flow = program.with_columns(*hull_with_zero(alone.flow))

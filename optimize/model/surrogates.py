@@ -22,9 +22,14 @@ class SurrogateProblem:
         self.surrogates = [self._in_model_units(bundle, index) for index in range(conduits)]
         self.surrogates += [_square_by_chords(law) for law in instance.network.laws[conduits:]]
         # The ranges derived for the exact law could cut off the surrogate's slightly different flows.
-        self.lower, self.upper = instance.compiled.program.lower.copy(), instance.compiled.program.upper.copy()
+        self.lower, self.upper = (
+            instance.compiled.program.lower.copy(),
+            instance.compiled.program.upper.copy(),
+        )
         domains = np.reshape([surrogate.domain[0] for surrogate in self.surrogates], (-1, 2))
-        self.lower[laws.flow], self.upper[laws.flow] = domains.T.clip(self.lower[laws.flow], self.upper[laws.flow])
+        self.lower[laws.flow], self.upper[laws.flow] = domains.T.clip(
+            self.lower[laws.flow], self.upper[laws.flow]
+        )
 
     def _in_model_units(self, bundle: Bundle, index: int) -> Surrogate:
         """From (flow, size) to the drop."""
@@ -35,13 +40,21 @@ class SurrogateProblem:
         planes = [part * np.append(scales, 1) * gain for part in (surrogate.convex, surrogate.concave)]
         domain = surrogate.domain / scales[:, None]
         if not self._instance.task.is_sized(pipe):
-            planes, domain = [np.column_stack([part[:, 0], part[:, 1:].sum(axis=1)]) for part in planes], domain[:1]
-        return Surrogate(surrogate.id, domain, planes[0], planes[1], (surrogate.error[0] * gain, surrogate.error[1] * gain))
+            planes, domain = (
+                [np.column_stack([part[:, 0], part[:, 1:].sum(axis=1)]) for part in planes],
+                domain[:1],
+            )
+        return Surrogate(
+            surrogate.id, domain, planes[0], planes[1], (surrogate.error[0] * gain, surrogate.error[1] * gain)
+        )
 
     def banded_system(self) -> System:
         """Holds every point of the surrogate problem: each drop lies within its error band of the law."""
         system = self._instance.system
-        drop, band = system.laws.drop, np.reshape([surrogate.error for surrogate in self.surrogates], (-1, 2)).T
+        drop, band = (
+            system.laws.drop,
+            np.reshape([surrogate.error for surrogate in self.surrogates], (-1, 2)).T,
+        )
         program = system.program.within(self.lower, self.upper)
         program, exact = program.with_columns(self.lower[drop] + band[0], self.upper[drop] + band[1])
         program = program.with_rows(program.rows_of((1, exact), (-1, drop)), *band)
@@ -62,4 +75,6 @@ def _square_by_chords(law: Law) -> Surrogate:
     """A bundle has no network for π = p², which only limits on pressure differences need."""
     knots = np.linspace(*law.flow.bounds, PRESSURE_PIECES + 1)
     chords = np.column_stack([knots[:-1] + knots[1:], -knots[:-1] * knots[1:]])
-    return Surrogate("", np.array([law.flow.bounds]), chords, np.zeros((1, 2)), (-((knots[1] - knots[0]) ** 2) / 4, 0.0))
+    return Surrogate(
+        "", np.array([law.flow.bounds]), chords, np.zeros((1, 2)), (-((knots[1] - knots[0]) ** 2) / 4, 0.0)
+    )

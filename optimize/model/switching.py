@@ -20,10 +20,16 @@ def add_modes(model: pyo.ConcreteModel, case: Case, units: Units) -> None:
     Where a mode sets no limit, the form's own range stands in, so no big-M is guessed.
     """
     model.pressure = pyo.Var(range(len(case.nodes)), dense=False)
-    model.one_mode, model.switched, model.limited = pyo.ConstraintList(), pyo.ConstraintList(), pyo.ConstraintList()
+    model.one_mode, model.switched, model.limited = (
+        pyo.ConstraintList(),
+        pyo.ConstraintList(),
+        pyo.ConstraintList(),
+    )
     for index, arc in enumerate(case.arcs):
         modes = modes_of(arc)
-        choices = [model.mode[index, number] for number in range(len(modes))] if len(modes) > 1 else [model.one]
+        choices = (
+            [model.mode[index, number] for number in range(len(modes))] if len(modes) > 1 else [model.one]
+        )
         if len(modes) > 1:
             model.one_mode.add(sum(choices) == 1)
         for form, limits in _limited_forms(model, case, index, modes, units):
@@ -35,7 +41,9 @@ def add_modes(model: pyo.ConcreteModel, case: Case, units: Units) -> None:
 def _add_floor(rows: pyo.ConstraintList, form: Form, floors: list[float], choices: list[Any]) -> None:
     least, most = (sum(pick(c * variable.lb, c * variable.ub) for c, variable in form) for pick in (min, max))
     if max(floors) > least:
-        floor = sum(min(max(floor, least), most + 1) * choice for floor, choice in zip(floors, choices, strict=True))
+        floor = sum(
+            min(max(floor, least), most + 1) * choice for floor, choice in zip(floors, choices, strict=True)
+        )
         rows.add(sum(coefficient * variable for coefficient, variable in form) - floor >= 0)
 
 
@@ -57,7 +65,8 @@ def _limited_forms(
 
     # A pressure difference of zero is a ratio of one, which needs no square root.
     ratios = [
-        (max(mode.ratio[0], mode.drop[1] <= 0), min(mode.ratio[1], 1 if mode.drop[0] >= 0 else inf)) for mode in modes
+        (max(mode.ratio[0], mode.drop[1] <= 0), min(mode.ratio[1], 1 if mode.drop[0] >= 0 else inf))
+        for mode in modes
     ]
     for ratio in sorted({limit for limits in ratios for limit in limits} - {0, inf}):
         scale = max(ratio**2, 1)

@@ -31,7 +31,9 @@ class Laws:
         return Laws(*(getattr(self, spec.name)[rows] for spec in fields(self)))
 
     def __add__(self, other: "Laws") -> "Laws":
-        return Laws(*(np.append(getattr(self, spec.name), getattr(other, spec.name)) for spec in fields(self)))
+        return Laws(
+            *(np.append(getattr(self, spec.name), getattr(other, spec.name)) for spec in fields(self))
+        )
 
     @property
     def sized(self) -> np.ndarray:
@@ -83,4 +85,6 @@ def compile_network(network: Network) -> tuple[Compiled, System]:
     drop = compiled.indices(law.drop for law in laws)
     arrays = Laws(flow, drop, size, weight, resistance, np.arange(len(laws)), flow, np.ones(len(laws)))
     one, switched = int(compiled.indices([model.one])[0]), compiled.indices(model.switched.values())
-    return compiled, System(compiled.program.within(lower, upper), arrays, one, switched, np.empty((0, 3), dtype=int))
+    return compiled, System(
+        compiled.program.within(lower, upper), arrays, one, switched, np.empty((0, 3), dtype=int)
+    )

@@ -23,7 +23,9 @@ class Guide:
 
 def _touching_shares(surrogate: Surrogate) -> np.ndarray:
     """For the network with more planes. A plane of slope 2r touches the law at φ/d = r."""
-    slopes = max((np.unique(planes[:, 0].clip(min=0)) for planes in (surrogate.convex, surrogate.concave)), key=len)
+    slopes = max(
+        (np.unique(planes[:, 0].clip(min=0)) for planes in (surrogate.convex, surrogate.concave)), key=len
+    )
     return (slopes - slopes[0]) / np.ptp(slopes) if len(slopes) > 1 else np.array([0.0, 1.0])
 
 

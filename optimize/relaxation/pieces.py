@@ -28,10 +28,15 @@ class Relaxation:
         self._region, self._guide, self._laws = region, guide, region.system.laws
         self._touching = guide.many_planes if split else guide.few_planes
         low, high = np.sort(region.flow_limits(), axis=0)
-        turns = self._laws.resistance * np.minimum(-low, high).clip(min=0) ** 2 / region.size_limits()[0] > NEGLIGIBLE
+        turns = (
+            self._laws.resistance * np.minimum(-low, high).clip(min=0) ** 2 / region.size_limits()[0]
+            > NEGLIGIBLE
+        )
         whole = turns & ~self._laws.sized & (not split)
         self.breakpoints = self._breakpoints(low, high, np.flatnonzero(turns & ~whole), split)
-        self.program, above = self._with_copies(region.system.with_strong_switches(region.lower.copy(), region.upper.copy()))
+        self.program, above = self._with_copies(
+            region.system.with_strong_switches(region.lower.copy(), region.upper.copy())
+        )
         self.binaries = above[3]
         self._lay_out_pieces(low, high, above, whole)
         self._bound_pieces()
@@ -59,10 +64,16 @@ class Relaxation:
         program, size[laws.sized] = program.with_columns(*copy_limits(laws.size[laws.sized]))
         return program, np.array([flow, drop, size, weight])
 
-    def _lay_out_pieces(self, low: np.ndarray, high: np.ndarray, above: np.ndarray, whole: np.ndarray) -> None:
+    def _lay_out_pieces(
+        self, low: np.ndarray, high: np.ndarray, above: np.ndarray, whole: np.ndarray
+    ) -> None:
         laws, marks = self._laws, self.breakpoints
-        self._law = law = np.repeat(np.arange(len(laws)), 1 + whole + np.bincount(marks.law, minlength=len(laws)))
-        below = marks.law + np.cumsum(whole)[marks.law] + np.arange(len(marks.law))  # The piece under each mark.
+        self._law = law = np.repeat(
+            np.arange(len(laws)), 1 + whole + np.bincount(marks.law, minlength=len(laws))
+        )
+        below = (
+            marks.law + np.cumsum(whole)[marks.law] + np.arange(len(marks.law))
+        )  # The piece under each mark.
         self._left = np.array([laws.flow, laws.drop, laws.size, laws.weight])[:, law]
         self._right = np.full_like(self._left, NO_COLUMN)
         self._left[:, below + 1] = self._right[:, below] = above
@@ -82,7 +93,10 @@ class Relaxation:
         self._dip = 2 * r * a.clip(max=0) ** 2 / least
         drops = np.sort(self._region.limits(self._laws.drop[self._law]) * self._sign, axis=0)
         self._drops = np.array(
-            [np.maximum(drops[0], r * a.clip(min=0) ** 2 / most - self._dip), np.minimum(drops[1], r * b**2 / least)]
+            [
+                np.maximum(drops[0], r * a.clip(min=0) ** 2 / most - self._dip),
+                np.minimum(drops[1], r * b**2 / least),
+            ]
         )
         roots = np.sqrt(self._drops.clip(min=0) / (r * self._sizes[::-1]))
         self._ratios = np.array([np.maximum(a / most, roots[0]), np.minimum(b / least, roots[1])])
@@ -117,7 +131,9 @@ class Relaxation:
     def _chord_rows(self) -> Block:
         one_sided, sized = np.flatnonzero(~self._whole), np.flatnonzero(self._sized)
         piece = np.append(one_sided, sized)
-        size, drop = (np.append(limits[0, one_sided], limits[1, sized]) for limits in (self._sizes, self._drops))
+        size, drop = (
+            np.append(limits[0, one_sided], limits[1, sized]) for limits in (self._sizes, self._drops)
+        )
         (a, b), r, drop = self._flows[:, piece], self._resistance[piece], drop * self._sized[piece]
         return piece, r * (a + b) / size, -1.0, -drop / size, drop - r * a * b / size
 
@@ -151,9 +167,16 @@ class Relaxation:
         # Of a candidate and its unbuilt counterpart only one is on, so their directions add up.
         either = weight[first] != weight[second]
         shared = np.full(len(twins), NO_COLUMN)
-        program, shared[either] = program.with_columns(np.zeros(either.sum()), np.ones(either.sum()), integer=True)
+        program, shared[either] = program.with_columns(
+            np.zeros(either.sum()), np.ones(either.sum()), integer=True
+        )
         program.integer[forward[twins[either, :2]]] = False
-        terms = (np.where(either, 1, -1), forward[first]), (sign, forward[second]), (sign < 0, weight[second]), (-1, shared)
+        terms = (
+            (np.where(either, 1, -1), forward[first]),
+            (sign, forward[second]),
+            (sign < 0, weight[second]),
+            (-1, shared),
+        )
         return program.with_rows(program.rows_of(*terms), 0, 0)
 
     def total_drop(self) -> np.ndarray:

@@ -32,7 +32,10 @@ class Prober:
         self._region.is_empty |= minimum.bound == np.inf
         if minimum.point is not None:
             self._point = minimum.point
-            self._lowest, self._highest = np.minimum(self._lowest, self._point), np.maximum(self._highest, self._point)
+            self._lowest, self._highest = (
+                np.minimum(self._lowest, self._point),
+                np.maximum(self._highest, self._point),
+            )
         return minimum
 
     def least_cost(self, precision: float) -> Minimum:
@@ -57,7 +60,9 @@ class Prober:
         width = (program.upper - program.lower)[column] + 1e-12
         waiting, found = np.ones(len(column), dtype=bool), edge.copy()
         while not region.is_empty and not self._clock.expired:
-            waiting &= sign * (np.append(self._lowest[columns], self._highest[columns]) - edge) > WORTHWHILE * width
+            waiting &= (
+                sign * (np.append(self._lowest[columns], self._highest[columns]) - edge) > WORTHWHILE * width
+            )
             if not waiting.any():
                 break
             next_one = np.where(waiting, np.abs(self._point[column] - edge) / width, np.inf).argmin()
@@ -73,8 +78,15 @@ class Prober:
 def _targets(region: Region, harmless: float) -> np.ndarray:
     """The flows of the loosest laws, the loosest first. Tightening other columns does not repay its time."""
     system, (low, high) = region.system, region.flow_limits()
-    looseness = system.laws.resistance * (high - low) ** 2 / region.size_limits()[0] * region.upper[system.laws.weight]
-    laws = system.laws[np.argsort(-looseness)[: np.count_nonzero(looseness > max(harmless * looseness.max(initial=0), 1e-6))]]
+    looseness = (
+        system.laws.resistance
+        * (high - low) ** 2
+        / region.size_limits()[0]
+        * region.upper[system.laws.weight]
+    )
+    laws = system.laws[
+        np.argsort(-looseness)[: np.count_nonzero(looseness > max(harmless * looseness.max(initial=0), 1e-6))]
+    ]
     columns = laws.anchor[np.sort(np.unique(laws.anchor, return_index=True)[1])]
     return columns[(region.upper - region.lower)[columns] > 2 * NARROWEST]
 

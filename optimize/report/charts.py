@@ -31,11 +31,17 @@ def _axis(values: Sequence[float], start: float, end: float) -> tuple[np.poly1d,
     return place, [(round(place(tick), 1), f"{tick + 0:,.7g}") for tick in ticks]
 
 
-def line_chart(series: Mapping[str, Sequence[Point]], x_label: str, y_label: str, stepped: bool = False) -> Chart | None:
+def line_chart(
+    series: Mapping[str, Sequence[Point]], x_label: str, y_label: str, stepped: bool = False
+) -> Chart | None:
     points = [point for line in series.values() for point in line]
     if not points:
         return None
     along, x_ticks = _axis([x for x, _ in points] + [0] * stepped, LEFT, RIGHT)
     up, y_ticks = _axis([y for _, y in points], BOTTOM, TOP)
-    placed = {name: [(round(along(x), 1), round(up(y), 1)) for x, y in line] for name, line in series.items() if line}
+    placed = {
+        name: [(round(along(x), 1), round(up(y), 1)) for x, y in line]
+        for name, line in series.items()
+        if line
+    }
     return Chart(x_label, y_label, x_ticks, y_ticks, placed, stepped)

@@ -28,7 +28,9 @@ def require_plan_folder(folder: Path) -> None:
         except OSError:
             is_foreign = True
         if is_foreign:
-            raise InputError(f"{path} is not from an earlier plan, and would be overwritten. Choose another --out.")
+            raise InputError(
+                f"{path} is not from an earlier plan, and would be overwritten. Choose another --out."
+            )
 
 
 def require_frontier_folder(folder: Path) -> None:
@@ -42,7 +44,9 @@ def write_plan(folder: Path, case: Case, result: Result) -> None:
         table, path = getattr(result, name), folder / f"{name}.csv"
         if table:
             columns = list(dict.fromkeys(column for state in table.values() for column in state))
-            write_csv(path, ["id", *columns], ([key, *map(state.get, columns)] for key, state in table.items()))
+            write_csv(
+                path, ["id", *columns], ([key, *map(state.get, columns)] for key, state in table.items())
+            )
         else:
             path.unlink(missing_ok=True)  # An earlier plan's table would pass for this one's.
     write_atomically(folder / "report.html", plan_page(case, result))

@@ -36,13 +36,17 @@ def colour(palette: str, share: float) -> str:
 
 
 def binding_limit(node: Node, pressure: float) -> str | None:
-    return "p_min" if pressure - node.p_min < BINDING else "p_max" if node.p_max - pressure < BINDING else None
+    return (
+        "p_min" if pressure - node.p_min < BINDING else "p_max" if node.p_max - pressure < BINDING else None
+    )
 
 
 def _layout(case: Case) -> np.ndarray:
     graph = node_graph(case)
     nx.add_path(graph, [min(island) for island in nx.connected_components(graph)])
-    places = nx.kamada_kawai_layout(graph) if len(graph) <= 700 else nx.spring_layout(graph, seed=0, iterations=30)
+    places = (
+        nx.kamada_kawai_layout(graph) if len(graph) <= 700 else nx.spring_layout(graph, seed=0, iterations=30)
+    )
     points = np.array([places[node] for node in range(len(case.nodes))])
     points -= points.mean(axis=0)
     return points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]  # The longer side runs across the page.
@@ -85,7 +89,10 @@ def _place_labels(nodes: list[dict[str, Any]], radius: float) -> None:
         text = node["id"] if len(node["id"]) <= 18 else node["id"][:17] + "…"
         half_width, half_height = len(text) * LETTER_WIDTH / 2, LINE_HEIGHT / 2
         for across, down in ((0, -1), (0, 1), (1, 0), (-1, 0)):
-            x, y = node["x"] + across * (radius + 6 + half_width), node["y"] + down * (radius + 5 + half_height)
+            x, y = (
+                node["x"] + across * (radius + 6 + half_width),
+                node["y"] + down * (radius + 5 + half_height),
+            )
             if half_width < x < WIDTH - half_width and all(
                 abs(x - a) > half_width + w or abs(y - b) > half_height + h for a, b, w, h in taken
             ):
@@ -104,7 +111,9 @@ def network_map(case: Case, result: Result) -> Map | None:
     pressures = [result.nodes[node.id]["pressure"] for node in case.nodes]
     low, high = min(pressures), max(pressures)
     total = sum(abs(state["flow"]) for state in (result.supplies or {}).values())
-    supplying = {s.node for s in case.supplies if result.supplies and result.supplies[s.id]["flow"] > 1e-6 * total}
+    supplying = {
+        s.node for s in case.supplies if result.supplies and result.supplies[s.id]["flow"] > 1e-6 * total
+    }
     nodes = [
         {
             "id": node.id,
@@ -128,7 +137,9 @@ def _arcs(case: Case, result: Result, points: np.ndarray, radius: float) -> list
         for arc in getattr(case, table):
             state = getattr(result, table)[arc.id]
             if state.get("built", True):
-                corridors[tuple(sorted(case.node_index[end] for end in (arc.source, arc.target)))].append((table, arc, state))
+                corridors[tuple(sorted(case.node_index[end] for end in (arc.source, arc.target)))].append(
+                    (table, arc, state)
+                )
     largest = max((abs(state["flow"]) for group in corridors.values() for *_, state in group), default=0) or 1
     drawn = []
     for (first, second), group in corridors.items():
@@ -136,7 +147,11 @@ def _arcs(case: Case, result: Result, points: np.ndarray, radius: float) -> list
         sideways = np.array([-along[1], along[0]]) / (np.linalg.norm(along) or 1)
         for lane, (table, arc, state) in enumerate(group):
             start = points[first] + (lane - (len(group) - 1) / 2) * 1.2 * radius * sideways
-            flow, kind, detail = state["flow"], "pipe" if table in PIPE_TABLES else "link", state.get("mode", "")
+            flow, kind, detail = (
+                state["flow"],
+                "pipe" if table in PIPE_TABLES else "link",
+                state.get("mode", ""),
+            )
             if table == "pipes" and arc.id in resized:
                 old, new = resized[arc.id]
                 kind, detail = "wider" if new > old else "narrower", f"{old:g} to {new:.0f} mm"

@@ -18,7 +18,9 @@ SUPPLIES_SHOWN = 40
 
 def _render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: files(__package__).joinpath(name).read_text(encoding="utf-8")),
+        loader=jinja2.FunctionLoader(
+            lambda name: files(__package__).joinpath(name).read_text(encoding="utf-8")
+        ),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -40,7 +42,9 @@ def _supply_mix(case: Case, result: Result) -> list[dict[str, Any]]:
             "flow": flows[supply.id],
             "used": 100 * max(flows[supply.id], 0) / scale,
             "room": 100 * min(supply.max / scale, 1),
-            "colour": "#5b7fa6" if supply.co2 is None else colour("YlOrBr", 0.15 + 0.8 * supply.co2 / dirtiest),
+            "colour": "#5b7fa6"
+            if supply.co2 is None
+            else colour("YlOrBr", 0.15 + 0.8 * supply.co2 / dirtiest),
         }
         for supply in sorted(supplies, key=lambda supply: supply.co2 or 0)
     ]
@@ -51,11 +55,15 @@ def plan_page(case: Case, result: Result) -> str:
         "plan": [(step.seconds, step.objective) for step in result.history if step.objective is not None],
         # Bounds from before the first plan can be far too low to share a scale with it.
         "lower bound": [
-            (step.seconds, step.bound) for step in result.history if step.bound is not None and step.objective is not None
+            (step.seconds, step.bound)
+            for step in result.history
+            if step.bound is not None and step.objective is not None
         ],
     }
     states = [(node, result.nodes[node.id]) for node in case.nodes] if result.nodes else []
-    binding = [(node, state, limit) for node, state in states if (limit := binding_limit(node, state["pressure"]))]
+    binding = [
+        (node, state, limit) for node, state in states if (limit := binding_limit(node, state["pressure"]))
+    ]
     return _render(
         "plan.html",
         title=heading(result),
@@ -72,7 +80,11 @@ def plan_page(case: Case, result: Result) -> str:
 def frontier_page(points: Sequence[Result]) -> str:
     def chart(name: str, label: str) -> charts.Chart | None:
         pairs = [(point.emissions, getattr(point, name)) for point in points]
-        line = [(x, y or 0.0) for (x, y), point in zip(pairs, points, strict=True) if x is not None and (y is not None or point.cap is None)]
+        line = [
+            (x, y or 0.0)
+            for (x, y), point in zip(pairs, points, strict=True)
+            if x is not None and (y is not None or point.cap is None)
+        ]
         return charts.line_chart({label: line}, "emissions, kt a day", label)
 
     return _render(

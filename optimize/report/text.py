@@ -38,7 +38,9 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
     for name, label, form, unit in FIGURES:
         value = getattr(result, name)
         if value is not None and not (one_cost and name == "supply_cost"):
-            shown.append((label, format(value, ".7g" if form == ",.3f" and abs(value) < 1000 else form), unit))
+            shown.append(
+                (label, format(value, ".7g" if form == ",.3f" and abs(value) < 1000 else form), unit)
+            )
     return shown
 
 
@@ -50,7 +52,9 @@ def resized_pipes(case: Case, result: Result) -> dict[str, tuple[float, float]]:
 
 
 def _short_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:
-    more = [f"... and {len(rows) - ROWS_SHOWN} more; --out writes them all."] if len(rows) > ROWS_SHOWN else []
+    more = (
+        [f"... and {len(rows) - ROWS_SHOWN} more; --out writes them all."] if len(rows) > ROWS_SHOWN else []
+    )
     return ["", format_table(header, rows[:ROWS_SHOWN]), *more] if rows else []
 
 
@@ -87,7 +91,11 @@ def live_progress() -> Iterator[OnProgress]:
     def show(now: Progress) -> None:
         nonlocal last
         first_plan = last.objective is None and now.objective is not None
-        if first_plan or (now.seconds - last.seconds > 0.1 if redraws else now.seconds - last.seconds > 1 and now[1:] != last[1:]):
+        if first_plan or (
+            now.seconds - last.seconds > 0.1
+            if redraws
+            else now.seconds - last.seconds > 1 and now[1:] != last[1:]
+        ):
             last, (seconds, cost, bound) = now, now
             gap = f"{(cost - bound) / abs(cost):.3%}" if cost and bound is not None else "-"
             plan, floor = ("-" if value is None else f"{value:.7g}" for value in (cost, bound))

@@ -71,7 +71,13 @@ def solve_with_highs(program: Program, clock: Clock, gap: float, tactics: Tactic
     if status not in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit):
         return Answer(-np.inf)
     finished = status == Status.kOptimal
-    bound = info.mip_dual_bound if program.integer.any() else info.objective_function_value if finished else -np.inf
+    bound = (
+        info.mip_dual_bound
+        if program.integer.any()
+        else info.objective_function_value
+        if finished
+        else -np.inf
+    )
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     point = np.array(highs.getSolution().col_value) if found else None
     return Answer(bound if np.isfinite(bound) else -np.inf, point, finished)

@@ -27,7 +27,9 @@ class LocalSolver:
     interior-point method needs room between inequalities.
     """
 
-    def __init__(self, program: Program, laws: Laws, watched: np.ndarray, tolerance: float, seconds: float) -> None:
+    def __init__(
+        self, program: Program, laws: Laws, watched: np.ndarray, tolerance: float, seconds: float
+    ) -> None:
         self._program, self._laws, self._watched = program, laws, len(watched)
         self._known = program.integer | (program.lower == program.upper)
         rows = self._merge_rows(watched)
@@ -41,7 +43,9 @@ class LocalSolver:
             "p": penalty,
             "f": casadi.dot(casadi.DM(program.cost), x) + penalty * casadi.sum1(casadi.vec(slack)),
             "g": casadi.densify(
-                casadi.vertcat(casadi.mtimes(casadi.DM(sparse.csc_matrix(rows)), x), misfit + slack[:, 0] - slack[:, 1])
+                casadi.vertcat(
+                    casadi.mtimes(casadi.DM(sparse.csc_matrix(rows)), x), misfit + slack[:, 0] - slack[:, 1]
+                )
             ),
         }
         options = {
@@ -84,7 +88,9 @@ class LocalSolver:
         program, used = self._program, self._slot >= 0
         lower = np.append(np.where(self._known, known, program.lower), np.full(self._rows, -np.inf))
         upper = np.append(np.where(self._known, known, program.upper), np.full(self._rows, np.inf))
-        sides = np.sort((np.array([program.row_lower, program.row_upper]) - program.matrix @ known) * self._factor, axis=0)
+        sides = np.sort(
+            (np.array([program.row_lower, program.row_upper]) - program.matrix @ known) * self._factor, axis=0
+        )
         np.maximum.at(lower, self._slot[used], sides[0, used])
         np.minimum.at(upper, self._slot[used], sides[1, used])
         return lower, upper

@@ -24,7 +24,11 @@ def _as_floors(program: Program) -> tuple[sparse.csr_array, np.ndarray, np.ndarr
     equal = program.row_lower == program.row_upper
     below, above = np.isfinite(program.row_lower), np.isfinite(program.row_upper) & ~equal
     matrix = sparse.vstack([program.matrix[below], -program.matrix[above]], format="csr")
-    return matrix, np.append(program.row_lower[below], -program.row_upper[above]), np.append(equal[below], equal[above])
+    return (
+        matrix,
+        np.append(program.row_lower[below], -program.row_upper[above]),
+        np.append(equal[below], equal[above]),
+    )
 
 
 class LinearProgram:
@@ -62,8 +66,14 @@ class LinearProgram:
             *(len(floor), matrix @ cuts.lower - floor, np.zeros(len(floor)), cuts.row_upper),
             *(matrix.nnz, matrix.indptr, matrix.indices, matrix.data),
         )
-        self._matrix, self._floor = sparse.vstack([self._matrix, matrix], format="csr"), np.append(self._floor, floor)
-        self._transposed, self._equal = self._matrix.T, np.append(self._equal, np.zeros(len(floor), dtype=bool))
+        self._matrix, self._floor = (
+            sparse.vstack([self._matrix, matrix], format="csr"),
+            np.append(self._floor, floor),
+        )
+        self._transposed, self._equal = (
+            self._matrix.T,
+            np.append(self._equal, np.zeros(len(floor), dtype=bool)),
+        )
         self._strategy = PRIMAL_SIMPLEX
 
     def minimize(self, cost: np.ndarray) -> Minimum:

@@ -9,7 +9,9 @@ from optimize.solvers.program import Program, to_model
 from optimize.solvers.through_pyomo import solve_model
 
 
-def solve_milp(program: Program, solver: str | None, clock: Clock, gap: float, tactics: Tactics | None = None) -> Answer:
+def solve_milp(
+    program: Program, solver: str | None, clock: Clock, gap: float, tactics: Tactics | None = None
+) -> Answer:
     """SCIP and Gurobi take only the start from the tactics."""
     if clock.expired:
         return Answer(-np.inf)

@@ -35,7 +35,9 @@ class Program:
     def within(self, lower: np.ndarray, upper: np.ndarray) -> "Program":
         return replace(self, lower=lower, upper=upper)
 
-    def with_columns(self, lower: np.ndarray, upper: np.ndarray, integer: bool = False) -> tuple["Program", np.ndarray]:
+    def with_columns(
+        self, lower: np.ndarray, upper: np.ndarray, integer: bool = False
+    ) -> tuple["Program", np.ndarray]:
         """The wider program, and the new columns' indices."""
         count, matrix = len(lower), self.matrix
         wider = replace(
@@ -44,7 +46,9 @@ class Program:
             lower=np.append(self.lower, lower),
             upper=np.append(self.upper, upper),
             integer=np.append(self.integer, np.full(count, integer)),
-            matrix=sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], self.width + count)),
+            matrix=sparse.csr_array(
+                (matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], self.width + count)
+            ),
         )
         return wider, self.width + np.arange(count)
 
@@ -53,9 +57,13 @@ class Program:
         arrays = np.broadcast_arrays(*(np.atleast_1d(part) for term in terms for part in term))
         values, columns = np.array(arrays[::2], dtype=float), np.array(arrays[1::2], dtype=int)
         present = columns != NO_COLUMN
-        return sparse.csr_array((values[present], (present.nonzero()[1], columns[present])), (values.shape[1], self.width))
+        return sparse.csr_array(
+            (values[present], (present.nonzero()[1], columns[present])), (values.shape[1], self.width)
+        )
 
-    def with_rows(self, rows: sparse.csr_array, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> "Program":
+    def with_rows(
+        self, rows: sparse.csr_array, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf
+    ) -> "Program":
         return replace(
             self,
             matrix=sparse.vstack([self.matrix, rows], format="csr"),
@@ -86,7 +94,9 @@ class Program:
         matrix = self.matrix.copy()
         matrix.data[moved] = 0
         matrix.eliminate_zeros()
-        return replace(self, matrix=matrix[binding], row_lower=row_lower[binding], row_upper=row_upper[binding])
+        return replace(
+            self, matrix=matrix[binding], row_lower=row_lower[binding], row_upper=row_upper[binding]
+        )
 
     def coarsened(self) -> "Program":
         """A relaxation with no range or entry near a MILP solver's tolerances, which can make it lose solutions."""
@@ -131,11 +141,16 @@ def compile_model(model: pyo.ConcreteModel) -> Compiled:
         values += form.linear_coefs
         columns += [positions[id(variable)] for variable in form.linear_vars]
         starts.append(len(values))
-        limits.append(np.array([-np.inf if lower is None else lower, np.inf if upper is None else upper]) - form.constant)
+        limits.append(
+            np.array([-np.inf if lower is None else lower, np.inf if upper is None else upper])
+            - form.constant
+        )
     cost, objective = np.zeros(len(variables)), generate_standard_repn(model.objective.expr)
     cost[[positions[id(variable)] for variable in objective.linear_vars]] = objective.linear_coefs
     lower, upper = np.array([variable.bounds for variable in variables], dtype=float).T.copy()
-    matrix = sparse.csr_array((np.array(values, dtype=float), columns, starts), (len(constraints), len(variables)))
+    matrix = sparse.csr_array(
+        (np.array(values, dtype=float), columns, starts), (len(constraints), len(variables))
+    )
     integer = np.array([variable.is_integer() for variable in variables])
     program = Program(cost, lower, upper, integer, matrix, *np.reshape(limits, (-1, 2)).T.copy())
     return Compiled(program, variables, positions)
@@ -156,6 +171,8 @@ def to_model(program: Program) -> pyo.ConcreteModel:
     matrix, model.rows = program.matrix, pyo.ConstraintList()
     for row, limits in enumerate(zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)):
         entries = slice(*matrix.indptr[row : row + 2])
-        model.rows.add((limits[0], total(matrix.data[entries].tolist(), matrix.indices[entries].tolist()), limits[1]))
+        model.rows.add(
+            (limits[0], total(matrix.data[entries].tolist(), matrix.indices[entries].tolist()), limits[1])
+        )
     model.objective = pyo.Objective(expr=total(program.cost.tolist(), range(program.width)))
     return model

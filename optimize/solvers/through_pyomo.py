@@ -31,7 +31,12 @@ def require_solver(name: str | None) -> None:
 
 
 def solve_model(
-    model: pyo.ConcreteModel, variables: Sequence[Any], solver: str, clock: Clock, gap: float, warm: bool = False
+    model: pyo.ConcreteModel,
+    variables: Sequence[Any],
+    solver: str,
+    clock: Clock,
+    gap: float,
+    warm: bool = False,
 ) -> Answer:
     """The point holds the values of `variables`. With `warm`, their present values are the MIP start."""
     interface = SolverFactory(INTERFACES[solver])
@@ -57,7 +62,9 @@ def solve_model(
     point = None
     if results.incumbent_objective is not None:
         results.solution_loader.load_vars()
-        point = np.array([variable.lb if variable.value is None else variable.value for variable in variables])
+        point = np.array(
+            [variable.lb if variable.value is None else variable.value for variable in variables]
+        )
     finished, bound = ending == Ending.convergenceCriteriaSatisfied, results.objective_bound
     trusted = (finished or ending in STOPPED_EARLY) and bound is not None and abs(bound) < 1e19
     return Answer(bound if trusted else -np.inf, point, finished)

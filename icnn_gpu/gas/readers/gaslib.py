@@ -148,7 +148,9 @@ class _Reader:
                     drop_min=element.get("pressureDifferentialMin", xml.PRESSURE_DIFFERENCE, -inf),
                     drop_max=element.get("pressureDifferentialMax", xml.PRESSURE_DIFFERENCE, inf),
                 )
-        raise element.error(f"<{element.tag}> is no known connection. Replace it with GasLib's standard ones.")
+        raise element.error(
+            f"<{element.tag}> is no known connection. Replace it with GasLib's standard ones."
+        )
 
     def _pipe(self, element: Element, common: dict[str, Any]) -> Pipe:
         length, diameter, roughness = (
@@ -175,7 +177,9 @@ class _Reader:
                     self.unmodelled.add(next(topics, f"{child.tag} of <{element.tag}>"))
         known = ("node", "scenarioProbability")
         others = (element for element in self.scenario.children if element.tag not in known)
-        self.unmodelled.update(f"the scenario's <{element.tag}>" for element in others if not element.children)
+        self.unmodelled.update(
+            f"the scenario's <{element.tag}>" for element in others if not element.children
+        )
 
 
 def _bounds(nomination: Element, tag: str, units: xml.Units) -> tuple[float, float]:

@@ -81,7 +81,9 @@ def parse_xml(data: bytes, name: str) -> Element:
         stack.append(element)
 
     def refuse_doctype(*_: object) -> None:
-        raise InputError(f"{name}, line {parser.CurrentLineNumber}: entities are not read. Remove the DOCTYPE.")
+        raise InputError(
+            f"{name}, line {parser.CurrentLineNumber}: entities are not read. Remove the DOCTYPE."
+        )
 
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _: stack.pop()

@@ -81,7 +81,8 @@ class _Reader:
         self.density = self.scalar("standard_density", molar_mass / physics.NORMAL_MOLAR_VOLUME)
         per_unit = "is_per_unit" in scalars and scalars["is_per_unit"].flag("is_per_unit")
         pressure, flow, self.metres = (
-            self.scalar(f"base_{quantity}") if per_unit else 1.0 for quantity in ("pressure", "flow", "length")
+            self.scalar(f"base_{quantity}") if per_unit else 1.0
+            for quantity in ("pressure", "flow", "length")
         )
         self.bar = pressure / physics.PASCALS_PER_BAR
         self.flow_unit = flow / (self.density * physics.CUBIC_METRES_PER_SECOND)
@@ -112,7 +113,9 @@ class _Reader:
             unread = set(extension.heading) - {*_EXTENSION_COLUMNS, *required, *optional}
             self.unmodelled.update(f"{column} of {extension.name}" for column in unread)
             extras = extension.rows(extension.heading, len(extension.heading))
-            rows = [replace(row, cells=row.cells | extra.cells) for row, extra in zip(rows, extras, strict=True)]
+            rows = [
+                replace(row, cells=row.cells | extra.cells) for row, extra in zip(rows, extras, strict=True)
+            ]
         self.unmodelled.update(
             topic for column, topic in _UNMODELLED_COLUMNS.items() if rows and column in rows[0].cells
         )

@@ -71,7 +71,9 @@ def read_tables(name: str, sheets: Mapping[str, Sheet], settings: Mapping[str, A
         "control_valves": _backward_limit,
     }
     parts: dict[str, Any] = {
-        table: tuple(_component(KINDS[table], row, derive[table](row) if table in derive else {}) for row in found)
+        table: tuple(
+            _component(KINDS[table], row, derive[table](row) if table in derive else {}) for row in found
+        )
         for table, found in rows.items()
     }
     stored = settings.get("warnings") or []
@@ -138,10 +140,14 @@ def overlay_supplies(case: Case, path: Path) -> Case:
     for row in rows:
         name = row.text("id")
         if name not in supplies:
-            raise row.error(f"id is not a supply of {case.name}. Its ids begin: {', '.join([*supplies][:8])}.")
+            raise row.error(
+                f"id is not a supply of {case.name}. Its ids begin: {', '.join([*supplies][:8])}."
+            )
         if name in seen:
             raise row.error(f"id {name} is used twice. Keep one row.")
         seen.add(name)
-        changes: dict[str, Any] = {column: row.number(column) for column in _OVERLAY_COLUMNS if row.has(column)}
+        changes: dict[str, Any] = {
+            column: row.number(column) for column in _OVERLAY_COLUMNS if row.has(column)
+        }
         supplies[name] = replace(supplies[name], origin=row.place, **changes)
     return replace(case, supplies=tuple(supplies.values()))

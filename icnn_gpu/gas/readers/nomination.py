@@ -27,7 +27,9 @@ def absorb_rounding(case: Case) -> Case:
         return case
     largest = max(case.supplies, key=lambda supply: supply.max)
     widened = replace(largest, min=largest.min - max(excess, 0), max=largest.max + max(short, 0))
-    note = f"Supply {largest.id} makes up the nomination's rounding error of {imbalance:.1e} million m³ a day."
+    note = (
+        f"Supply {largest.id} makes up the nomination's rounding error of {imbalance:.1e} million m³ a day."
+    )
     return replace(
         case,
         supplies=tuple(widened if supply is largest else supply for supply in case.supplies),

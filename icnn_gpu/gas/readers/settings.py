@@ -38,7 +38,9 @@ def _plain(node: yaml.Node, name: object, seen: set[int]) -> Any:
     if isinstance(node, yaml.ScalarNode):
         return node.value.strip()
     if id(node) in seen:
-        raise InputError(f"{name}, line {node.start_mark.line + 1}: an alias repeats this part. Write it out.")
+        raise InputError(
+            f"{name}, line {node.start_mark.line + 1}: an alias repeats this part. Write it out."
+        )
     seen.add(id(node))
     if isinstance(node, yaml.SequenceNode):
         return [_plain(item, name, seen) for item in node.value]

@@ -98,7 +98,9 @@ class Sheet:
             record = {column: cell for column, cell in zip(header, cells, strict=False) if column in known}
             if any(record.values()):
                 records.append((number, record))
-        numeric = (cell for _, cells in records for column, cell in cells.items() if column not in TEXT_COLUMNS)
+        numeric = (
+            cell for _, cells in records for column, cell in cells.items() if column not in TEXT_COLUMNS
+        )
         mark = decimal_mark(numeric, self.usual_mark)
         return [
             Row(f"{self.name}, row {number}" + (f" ({cells['id']})" if cells.get("id") else ""), cells, mark)
@@ -108,7 +110,9 @@ class Sheet:
 
 def _header_position(lines: Sequence[Line], known: Collection[str]) -> tuple[int, int]:
     """The most known column names that any early line holds, and the first such line's position."""
-    scores = [len({setting_name(cell) for cell in cells} & {*known}) for _, cells in lines[:HEADER_SEARCH_ROWS]]
+    scores = [
+        len({setting_name(cell) for cell in cells} & {*known}) for _, cells in lines[:HEADER_SEARCH_ROWS]
+    ]
     return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
 
@@ -160,7 +164,9 @@ def workbook_sheets(path: Path) -> dict[str, Sheet]:
                     sheet.reset_dimensions()
                 rows = zip(*(sheet.iter_rows(max_col=MAX_SHEET_COLUMNS) for sheet in pair), strict=True)
                 lines = enumerate((list(map(_cell_text, *row)) for row in rows), start=1)
-                sheets[setting_name(pair[0].title).removesuffix(".csv")] = Sheet(name, list(_filled(lines, name)))
+                sheets[setting_name(pair[0].title).removesuffix(".csv")] = Sheet(
+                    name, list(_filled(lines, name))
+                )
     except InputError:
         raise
     except Exception as error:  # openpyxl lets any error of its zip and XML layers through.

@@ -1,0 +1,246 @@
+"""Cases in every format, as people save them."""
+
+import math
+import re
+import shutil
+import zipfile
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+
+from icnn_gpu import InputError, load_case, save_case
+from icnn_gpu.gas.readers import text as text_reader
+from tests.builders import FILES, planned
+from tests.random_networks import random_task
+
+
+@pytest.fixture(autouse=True)
+def own_files(in_a_scratch_folder):
+    shutil.copytree(FILES, ".", dirs_exist_ok=True)
+
+
+def edit(name, old, new):
+    text = Path(name).read_text(encoding="utf-8")
+    assert old in text
+    Path(name).write_text(text.replace(old, new), encoding="utf-8")
+
+
+def test_omega_of_the_published_belgian_pipe():
+    # De Wolf and Smeers list C² = 9.07027 for the 4 km of 890 mm from Zeebrugge to Dudzele.
+    assert load_case("belgium").pipes[0].omega == pytest.approx(9.07027, rel=1e-5)
+
+
+SAVED_AS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "semicolons": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "tabs": lambda text: text.replace(",", "\t").encode(),
+    "headers": lambda text: (
+        text.split("\n")[0].upper().replace(",", " , ") + text[text.index("\n") :]
+    ).encode(),
+    "title": lambda text: f"Network of 2030, draft\n\n{text}".encode(),
+    "empty rows": lambda text: text.replace("\n", "\n,,\n\n").encode(),
+    "extra column": lambda text: text.replace("\n", ",remark\n").encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_tables_as_people_save_them(form):
+    clean = load_case("small")
+    for table in Path("small").iterdir():
+        table.write_bytes(SAVED_AS[form](table.read_text(encoding="utf-8")))
+    assert replace(load_case(Path("small").rename("réseau été")), name="small") == clean
+    assert [node.id for node in clean.nodes] == ["01", "1", "Liège"]
+
+
+def test_a_workbook_and_a_zip():
+    book = openpyxl.Workbook()
+    for table in Path("small").iterdir():
+        sheet = book.create_sheet(table.stem.title())
+        for line in table.read_text(encoding="utf-8").splitlines():
+            sheet.append(
+                [float(cell) if re.fullmatch(r"[1-9][\d.]*", cell) else cell for cell in line.split(",")]
+            )
+    book.save("small.xlsx")
+    assert (
+        load_case("small.xlsx")
+        == load_case(shutil.make_archive("small", "zip", "small"))
+        == load_case("small")
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "complaint"),
+    [
+        ("nodes", "p_max", "pmax", r"nodes.csv, row 1: the column p_max is missing"),
+        ("nodes", "\n1,", "\n01,", r"nodes.csv, row 3 \(01\): id 01 is used twice"),
+        ("nodes", "2.5", "NaN", r"nodes.csv, row 3 \(1\): demand is 'NaN'"),
+        ("nodes", "2.5,30", "2.5,60", r"row 3 \(1\): p_min \(60\) is above p_max"),
+        ("nodes", "2.5", '"2,500"', r"row 3 \(1\): demand .* could mean 2.5 or 2500"),
+        ("nodes", "2.5", "2,5", r"row 3: 5 cells stand under 4 headings"),
+        ("pipes", "12.5", "0", r"pipes.csv, row 2 \(p1\): length is 0. A pipe needs"),
+        ("pipes", "p2,1,", "p2,Gent,", r"row 3 \(p2\): from is 'Gent', which is not a node"),
+        ("supplies", "2.75", "", r"supplies.csv, row 2 \(cheap\): co2 is missing, and --cap needs it"),
+        ("supplies", None, None, r"supplies.csv is missing"),
+    ],
+)
+def test_bad_tables_exit_2_with_the_place(run, table, old, new, complaint):
+    edit(f"small/{table}.csv", old, new) if old else Path(f"small/{table}.csv").unlink()
+    refused = run("optimize", "solve", "small", "--cap", 20, "--json")
+    assert (refused.code, refused.out) == (2, "")
+    assert re.search(complaint, refused.err)
+
+
+def test_gaslib_pressure_drop_by_hand_in_si_units():
+    squared_speed, mass_flow = 8.314462618 / 0.018 * 283.15 * 0.8, 90_000 / 3600 * 0.8
+    friction, rise = (2 * math.log10(400 / 0.04) + 1.138) ** -2, 2 * 9.80665 * 200 / squared_speed
+    loss = (
+        16
+        * friction
+        * 20_000
+        * squared_speed
+        * mass_flow**2
+        / (math.pi**2 * 0.4**5)
+        * math.expm1(rise)
+        / rise
+    )
+    result = planned(load_case("small.net"))
+    pressure = {name: 1e5 * state["pressure"] for name, state in result.nodes.items()}
+    assert pressure["hill"] == pytest.approx(math.sqrt((41.01325e5**2 - loss) / math.exp(rise)))
+    filter_loss = 16 * 50 * squared_speed * mass_flow**2 / (math.pi**2 * 0.3**4)
+    assert pressure["yard"] ** 2 - pressure["town"] ** 2 == pytest.approx(filter_loss, rel=1e-5)
+    assert (result.status, result.objective) == ("optimal", 0)
+    assert ["compressor maps" in warning for warning in result.warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("small.scn", 'unit="barg" value="40"', 'unit="bar" value="41.01325"'),
+        ("small.net", 'unit="km" value="20"', 'value="20000" unit="m"'),
+        ("small.net", 'unit="Celsius" value="10"', 'unit="K" value="283.15"'),
+        ("small.scn", 'unit="1000m_cube_per_hour" value="90"', 'unit="m_cube_per_s" value="25"'),
+    ],
+)
+def test_gaslib_units(file, old, new):
+    before = load_case("small.net")
+    edit(file, old, new)
+    assert load_case("small.net") == before
+
+
+def test_supplies_are_laid_over_a_case():
+    Path("prices.csv").write_text("id,cost,co2\nwell,40,2\n")
+    result = planned(load_case("small.net", supplies="prices.csv"), cap=9)
+    assert (result.objective, result.emissions) == pytest.approx((40 * 2.16, 2 * 2.16))
+
+
+@pytest.mark.parametrize("compressors", ["", "mgc.compressor = [\n];\n", "mgc.compressor = [];\n"])
+def test_matgas_expansion_by_hand(compressors):
+    # From 50 to 30 bar, the pipe carries 79 kg/s of the 100 needed; the candidates add 8 and 45.
+    edit("small.m", "mgc.receipt", f"{compressors}mgc.receipt")
+    result = planned(load_case("small.m"), "expansion")
+    assert (result.status, result.built, result.objective) == ("optimal", ("12",), pytest.approx(7))
+    flow = 100 / (1 + 0.8**2.5)
+    loss = 0.01 * 40_000 * 350**2 * flow**2 / (0.5 * (math.pi * 0.25**2) ** 2)
+    assert 1e5 * result.nodes["2"]["pressure"] == pytest.approx(math.sqrt(5e6**2 - loss))
+
+
+def test_a_short_matgas_row_is_refused_with_its_line():
+    edit("small.m", "1 1 2 0.5 40000 0.01 0 6000000 1", "1 1 2 0.5 40000")
+    with pytest.raises(InputError, match=r"small\.m, line 15"):
+        load_case("small.m")
+
+
+def test_matgas_code_is_never_run():
+    edit("small.m", "350;", "system('touch ran');")
+    with pytest.raises(InputError, match="line 3"):
+        load_case("small.m")
+    assert not Path("ran").exists()
+
+
+def test_limits_on_entities_nesting_and_size(monkeypatch):
+    edit("small.scn", "<boundaryValue", '<!DOCTYPE a [<!ENTITY b "c">]><boundaryValue')
+    with pytest.raises(InputError, match="entities are not read"):
+        load_case("small.net")
+    Path("small.scn").write_text("<a>" * 1000)
+    Path("small/case.yaml").write_text("z: " + "[" * 1000)
+    for source in ("small.net", "small"):
+        with pytest.raises(InputError, match="32 levels"):
+            load_case(source)
+    monkeypatch.setattr(text_reader, "MAX_UNZIPPED_BYTES", 1000)
+    with zipfile.ZipFile("large.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("nodes.csv", " " * 1001)
+    with Path("large.m").open("wb") as file:
+        file.truncate(text_reader.MAX_FILE_BYTES + 1)
+    for source in ("large.zip", "large.m"):
+        with pytest.raises(InputError, match="over the limit"):
+            load_case(source)
+
+
+def test_a_hundred_thousand_arcs_load():
+    with Path("small/pipes.csv").open("a") as file:
+        file.writelines(f"q{number},01,1,5,300\n" for number in range(100_000))
+    assert len(load_case("small").pipes) == 100_002
+
+
+@pytest.mark.parametrize(
+    ("source", "file"),
+    [
+        ("small", "small/pipes.csv"),
+        ("small", "small/nodes.csv"),
+        ("small.net", "small.net"),
+        ("small.net", "small.scn"),
+        ("small.m", "small.m"),
+        ("small.zip", "small.zip"),
+    ],
+)
+def test_a_mutated_file_gives_a_case_or_an_input_error(source, file):
+    shutil.make_archive("small", "zip", "small")
+    original, generator, loaded = Path(file).read_bytes(), np.random.default_rng(0), 0
+    scraps = [
+        b"",
+        b"0",
+        b"-1",
+        b"1e999",
+        b"1e-320",
+        b"nan",
+        b'"',
+        b"\n",
+        b",",
+        b";",
+        b"]",
+        b"<",
+        b"\xff",
+        b"\0",
+        b"9" * 400,
+    ]
+    for _ in range(400):
+        start = generator.integers(len(original))
+        Path(file).write_bytes(
+            original[:start]
+            + scraps[generator.integers(len(scraps))]
+            + original[start + generator.integers(6) :]
+        )
+        with suppress(InputError):
+            loaded += bool(load_case(source))
+    assert 0 < loaded < 400
+
+
+@pytest.mark.parametrize("source", ["small.net", "small.m", "belgium"])
+def test_convert_writes_the_same_case(run, source):
+    assert run("optimize", "convert", source, "native").code == 0
+    original, converted = load_case(source), load_case("native")
+    assert (replace(converted, name=original.name), converted.warnings) == (original, original.warnings)
+    assert run("optimize", "convert", source, "native").code == 2
+
+
+def test_every_component_has_a_native_table():
+    for seed in range(30):
+        case = random_task(seed)[0]
+        save_case(case, case.name)
+        assert load_case(case.name) == case
