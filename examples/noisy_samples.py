@@ -1,4 +1,4 @@
-"""A station's fuel use, learnt from noisy readings and minimised in Pyomo. Run: python examples/noisy_samples.py"""
+"""A station's fuel use, learnt from noisy readings and minimised in Pyomo."""
 
 import numpy as np
 import pyomo.environ as pyo

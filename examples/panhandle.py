@@ -1,4 +1,4 @@
-"""Surrogates of the Panhandle law φ|φ|^0.854 on three flow ranges. Run: python examples/panhandle.py"""
+"""Surrogates of the Panhandle law φ|φ|^0.854 on three flow ranges."""
 
 from icnn_gpu import fit_functions, save_bundle
 

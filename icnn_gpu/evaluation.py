@@ -37,7 +37,9 @@ def evaluate(
     if outside not in OUTSIDE:
         raise InputError(f"outside is {outside!r}. Use one of: {', '.join(OUTSIDE)}.")
     is_tensor = isinstance(points, torch.Tensor)
-    tensor = points if isinstance(points, torch.Tensor) else torch.from_numpy(np.require(points, None, "CW"))
+    tensor = (
+        points if isinstance(points, torch.Tensor) else torch.from_numpy(np.require(points, None, ["C", "W"]))
+    )
     tensor = tensor if tensor.dtype == torch.float32 else tensor.double()
     upper = evaluate_planes(torch.from_numpy(bundle.convex.padded_planes), tensor, gradient, active)
     lower = evaluate_planes(torch.from_numpy(-bundle.concave.padded_planes), tensor, gradient, active)

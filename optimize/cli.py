@@ -62,7 +62,8 @@ def command_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="python -m optimize",
         description="Plan supply and pipe sizes of a gas network under a CO2 cap.",
-        epilog="Exit status: 0 success, 1 a check failed, 2 bad input, 3 proven infeasible, 4 no plan and no proof.",
+        epilog="Exit status: 0 success, 1 a check failed, 2 bad input, 3 proven infeasible, "
+        "4 no plan and no proof.",
     )
     commands = parser.add_subparsers(dest="command", required=True)
 

@@ -38,7 +38,7 @@ class Clock:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Let the first Ctrl-C end the time, so that work stops where it is consistent. A second one raises."""
+        """Let the first Ctrl-C end the time, so that work stops at a safe point. A second one raises."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return

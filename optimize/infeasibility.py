@@ -45,7 +45,8 @@ def imbalance(case: Case) -> str | None:
             )
             if len(nodes) == len(case.nodes):
                 return f"Demand {fault}"
-            return f"The island of {_listed([case.nodes[node].id for node in nodes])} is cut off, and its demand {fault}"
+            names = _listed([case.nodes[node].id for node in nodes])
+            return f"The island of {names} is cut off, and its demand {fault}"
     return None
 
 

@@ -146,7 +146,10 @@ def _findings(instance: Instance, outcome: Outcome, settings: Settings, clock: C
     if not instance.system.program.cost.any():
         message = "The case has no costs. Its nomination is valid: this is a checked operating point."
     if task.problem == "design":
-        message += " Conductance is taken as proportional to diameter, as in the paper; physically it grows about as d⁵."
+        message += (
+            " Conductance is taken as proportional to diameter, as in the paper; "
+            "physically it grows about as d⁵."
+        )
     verdict = verify_plan(task, plan.tables)
     applies = {
         "tax_cost": task.tax is not None,

@@ -38,18 +38,19 @@ def frontier(
     task, report = Task(case, problem), on_point or (lambda _: None)
     uncapped, start = solve_task(task, bundle, settings)
     report(uncapped)
-    if uncapped.emissions is None or uncapped.interrupted:
+    highest = uncapped.emissions
+    if highest is None or uncapped.interrupted:
         return [uncapped]
     cleanest, start = solve_task(least_emissions_task(task), bundle, settings, start=start)
     if cleanest.status != Status.OPTIMAL:
         doubt = "The least emissions are not proven, so the frontier may go on below its last point."
         uncapped = replace(uncapped, warnings=(*uncapped.warnings, doubt))
     lowest = np.inf if cleanest.objective is None else cleanest.objective + EDGE * abs(cleanest.objective)
-    if lowest >= uncapped.emissions or cleanest.interrupted:
+    if lowest >= highest or cleanest.interrupted:
         return [uncapped]
     capped: list[Result] = []
     # From the lowest cap upwards, so that each plan is a feasible start for the next.
-    for cap in np.linspace(lowest, uncapped.emissions, points)[:-1].tolist():
+    for cap in np.linspace(lowest, highest, points)[:-1].tolist():
         result, point = solve_task(replace(task, cap=cap), bundle, settings, start=start)
         start = start if point is None else point
         capped.append(result)

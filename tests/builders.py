@@ -41,7 +41,7 @@ def awkward_networks(seed, inputs, layers, count=4, width=5):
     sizes = [inputs, *[width] * layers, 1]
     weights = [normal(rows, columns) for rows, columns in zip(sizes[1:], sizes, strict=False)]
     weights[1:] = [weight.abs() * (weight > -1) / 2 for weight in weights[1:]]
-    biases = [normal(rows) - (layer > 0) for layer, rows in enumerate(sizes[1:])]
+    biases = [normal(rows) - min(layer, 1) for layer, rows in enumerate(sizes[1:])]
     biases[0][:, 0], biases[0][0::2, 1] = -100, 12
     weights[0][:, 3], biases[0][:, 3] = 2 * weights[0][:, 2], 2 * biases[0][:, 2]
     domain = torch.tensor([[-1.0, 2.5], [0.5, 2.0]])[:inputs] + normal(inputs, 2).clamp(-1, 1) / 4

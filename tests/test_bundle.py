@@ -83,9 +83,10 @@ def test_planes_json_stands_alone(problem):
         for point in np.random.default_rng(0).uniform(
             *np.transpose(surrogate["domain"]), (200, len(document["inputs"]))
         ):
-            value = max(np.dot(surrogate["convex"], [*point, 1])) + min(
-                np.dot(surrogate["concave"], [*point, 1])
+            upper, lower = (
+                [np.dot(row, [*point, 1]) for row in surrogate[part]] for part in ("convex", "concave")
             )
+            value = max(upper, default=0) + min(lower, default=0)
             law = point[0] * abs(point[0]) / (point[1] if problem == "design" else 1)
             assert surrogate["error"][0] <= law - value <= surrogate["error"][1]
 

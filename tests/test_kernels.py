@@ -1,4 +1,4 @@
-"""Every back end against the torch reference. The CUDA source also runs on the CPU, under emulation/host.h."""
+"""Every back end against the torch reference. The CUDA source runs under emulation/host.h."""
 
 import ctypes
 import io

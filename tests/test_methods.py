@@ -99,8 +99,8 @@ def test_zero_demand_and_a_dead_end(method):
 
 def through(link, table):
     """a – link – m – pipe – b. With p at m, √(0.01 (p² − 30²)) gets through; a offers 30 to 50 bar."""
-    case = two_towns([Pipe("p", "m", "b", 0.01)], **{table: (link,)})
-    return replace(case, nodes=(*case.nodes, Node("m", 0.0, 1.0, 100.0)))
+    nodes = (*two_towns().nodes, Node("m", 0.0, 1.0, 100.0))
+    return two_towns([Pipe("p", "m", "b", 0.01)], nodes=nodes, **{table: (link,)})
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)

@@ -57,11 +57,11 @@ class Checkpoint(Callback):
             )
         return int(about["steps"]), state
 
-    def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any, **__: Any) -> None:
+    def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any, **__: Any) -> None:
         began = time.monotonic()
         if not trainer.strategy.broadcast(began >= self._due):
             return
-        state, steps = module.gathered_state(), str(module.steps_done)
+        state, steps = pl_module.gathered_state(), str(pl_module.steps_done)
         if trainer.is_global_zero:
             about = {
                 "format_version": CHECKPOINT_VERSION,

@@ -12,7 +12,7 @@ from train.options import OPTIONS, options_from
 def training_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="python -m train",
-        description="Train a convex and a concave network for every pipe of a case, and export them as a bundle.",
+        description="Train a convex and a concave network for every pipe, and export them as a bundle.",
         epilog="For a search over options, see `python -m train sweep --help`.",
         argument_default=argparse.SUPPRESS,
         allow_abbrev=False,

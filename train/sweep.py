@@ -31,7 +31,11 @@ def _study(sweep: Sweep, folder: Path, seed: int = 0) -> optuna.Study:
         else optuna.samplers.RandomSampler(seed)
     )
     return optuna.create_study(
-        storage=storage, sampler=sampler, study_name="sweep", direction=sweep.goal, load_if_exists=True
+        storage=storage,
+        sampler=sampler,
+        study_name="sweep",
+        direction="minimize" if sweep.goal == "minimize" else "maximize",
+        load_if_exists=True,
     )
 
 

@@ -54,6 +54,11 @@ class Part:
         return self.planes[self.starts[index] :][: self.counts[index]]
 
     @cached_property
+    def needed_counts(self) -> np.ndarray:
+        """As `counts`, but 0 for a network that is zero throughout, which needs no plane."""
+        return np.where((self.counts == 1) & ~self.planes[self.starts].any(axis=1), 0, self.counts)
+
+    @cached_property
     def padded_planes(self) -> np.ndarray:
         """(surrogates, most planes, inputs + 1); a shorter set repeats its last plane."""
         slots = np.minimum(np.arange(self.counts.max(initial=1)), self.counts[:, None] - 1)
@@ -80,7 +85,7 @@ class Bundle:
 
     @property
     def plane_counts(self) -> np.ndarray:
-        return self.convex.counts + self.concave.counts
+        return self.convex.needed_counts + self.concave.needed_counts
 
     @property
     def largest_errors(self) -> np.ndarray:

@@ -25,7 +25,7 @@ def require_match(bundle: Bundle, case: Case, problem: str) -> None:
     remedy = f"Train one with `python -m train --case CASE --problem {problem}`, or leave out --bundle."
     if not bundle.certified:
         raise BundleError(
-            f"The bundle was fitted to samples, so its error bounds are not certified and prove nothing. {remedy}"
+            f"The bundle was fitted to samples, so its error bounds are not certified. {remedy}"
         )
     if bundle.inputs != input_names(problem):
         raise BundleError(

@@ -40,8 +40,8 @@ def plot_fits(bundle: Bundle, path: str | Path, count: int = 4) -> None:
 
 
 def _draw(bundle: Bundle, surrogate: Surrogate, fit: "Axes", error: "Axes") -> None:
-    first = np.linspace(*surrogate.domain[0], 1201)
-    slices = np.linspace(*surrogate.domain[1], 3) if len(bundle.inputs) == 2 else [None]
+    first = np.linspace(surrogate.domain[0, 0], surrogate.domain[0, 1], 1201)
+    slices = [*surrogate.domain[1], surrogate.domain[1].mean()] if len(bundle.inputs) == 2 else [None]
     for second in slices:
         points = first[:, None] if second is None else np.stack([first, np.full_like(first, second)], axis=1)
         fit.plot(first, surrogate(points), label=f"{bundle.inputs[-1]} = {second or 0:.4g}")
@@ -49,7 +49,7 @@ def _draw(bundle: Bundle, surrogate: Surrogate, fit: "Axes", error: "Axes") -> N
             fit.plot(first, weymouth(points), ":", color="black", linewidth=1)
             error.plot(first, weymouth(points) - surrogate(points), linewidth=0.9)
     error.axhspan(*surrogate.error, color="0.92", zorder=0)
-    planes = len(surrogate.convex) + len(surrogate.concave)
+    planes = bundle.plane_counts[bundle.ids.index(surrogate.id)]
     fit.set_title(printable(f"{surrogate.id[:24]}: {planes} planes"), parse_math=False)
     error.set_xlabel(printable(bundle.inputs[0]), parse_math=False)
     if len(slices) > 1:

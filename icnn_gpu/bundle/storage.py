@@ -110,11 +110,11 @@ def save_planes(bundle: Bundle, path: str | Path) -> None:
         {
             "id": surrogate.id,
             "domain": surrogate.domain.tolist(),
-            "convex": surrogate.convex.tolist(),
-            "concave": surrogate.concave.tolist(),
+            "convex": surrogate.convex[: bundle.convex.needed_counts[index]].tolist(),
+            "concave": surrogate.concave[: bundle.concave.needed_counts[index]].tolist(),
             "error": list(surrogate.error),
         }
-        for surrogate in bundle
+        for index, surrogate in enumerate(bundle)
     ]
     header = {"format_version": PLANES_FORMAT_VERSION, "inputs": bundle.inputs, "certified": bundle.certified}
     write_atomically(path, json.dumps({**header, "surrogates": surrogates}))

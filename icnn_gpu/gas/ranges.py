@@ -85,7 +85,9 @@ class _Propagation:
         self.pressure_scale = float(self.squared_pressure.max())
         self.optional = np.array([pipe.is_candidate for pipe in case.conduits], dtype=bool)
         self.outlet_weight = np.array([pipe.outlet_weight for pipe in case.conduits])[:, None]
-        sizes = [np.divide(p.diameter_range, p.stated_diameter) if sized else (1, 1) for p in case.conduits]
+        sizes = [
+            np.divide(p.diameter_range, p.stated_diameter) if sized else np.ones(2) for p in case.conduits
+        ]
         conductance = np.array([pipe.conductance for pipe in case.conduits])
         self.conductance = conductance[:, None] * np.reshape(sizes, (-1, 2))
         limits = [[mode.flow for mode in modes_of(arc)] for arc in case.arcs]

@@ -24,4 +24,4 @@ class Backend(Protocol):
         """The maximum of (batch, planes, inputs + 1) rows [slopes, intercept]."""
 
     def screen(self, networks: Networks, domain: Tensor, first: int, count: int) -> Tensor:
-        """For `count` codes network · 2^p + pattern from `first`: whether the pattern occurs in the domain."""
+        """For `count` codes network · 2^p + pattern from `first`: whether each occurs in the domain."""

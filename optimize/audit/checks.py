@@ -165,7 +165,7 @@ def _with_unit_neurons(networks: Networks) -> Networks:
 
 
 def _error_excess(bundle: Bundle) -> np.ndarray:
-    """How far law − surrogate leaves the stated bounds: exactly from the weights, and sampled from the planes."""
+    """How far law − surrogate leaves its bounds: exactly from the weights, and sampled from the planes."""
     extremes = weymouth_error_bounds(
         _networks(bundle.convex) + _networks(bundle.concave), torch.tensor(bundle.domain)
     ).numpy()

@@ -40,8 +40,8 @@ def one_sided_planes(surrogate: Surrogate, sign: int) -> np.ndarray:
     own, other = (surrogate.convex, surrogate.concave)[::sign]
     if len(other) > 1:
         raise InputError(
-            f"The surrogate {surrogate.id} is not {'convex' if sign > 0 else 'concave'}, so an LP cannot bound it "
-            "from that side. Embed it as an equality."
+            f"The surrogate {surrogate.id} is not {'convex' if sign > 0 else 'concave'}, "
+            "so an LP cannot bound it from that side. Embed it as an equality."
         )
     return own + other
 

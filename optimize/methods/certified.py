@@ -182,6 +182,8 @@ class Search:
                 break
         if answer.point is not None:
             on_solution(answer.point)
+            if program.cost @ answer.point < self._cutoff:
+                self._try_construction(replace(program, cost=relaxation.total_drop()), answer.point)
         bound = min(answer.bound - MILP_TOLERANCE, cutoff)
         if not presolve and self._bound < bound <= self._best + 100 * MILP_TOLERANCE:
             self._milp_bound, self._unconfirmed = bound, (program, clock.elapsed)
@@ -196,6 +198,22 @@ class Search:
             refined = relaxation.separate(answer.point, 0.0).shape[0]
             refined += relaxation.refine(answer.point, max(8, len(self._region.system.laws) // 6))
         return refined > 0 or self._best < best or clock.expired
+
+    def _try_construction(self, program: Program, point: np.ndarray) -> None:
+        """A polish keeps most modes as they are. Look for others that work with what `point` builds."""
+        priced = np.flatnonzero(
+            self._instance.system.program.integer & (self._instance.system.program.cost != 0)
+        )
+        best, lower, upper = self._best, program.lower.copy(), program.upper.copy()
+        lower[priced] = upper[priced] = point[priced].round()
+
+        def on_solution(found: np.ndarray) -> bool:
+            self.try_start(found)
+            return self._best < best
+
+        if len(priced):
+            clock, tactics = self._clock.part(self._milp_seconds / 4), Tactics(on_solution=on_solution)
+            solve_milp(program.within(lower, upper), self._settings.solver, clock, LOOSEST_MILP_GAP, tactics)
 
     def _cross_check(self) -> None:
         """Before a MILP's bound ends the search, a run with presolve tries to find a point below it."""

@@ -12,7 +12,7 @@ from optimize.task import Task
 
 
 def parallel_pairs(task: Task) -> Iterator[tuple[int, int, float]]:
-    """(leader, follower, ratio): at the stated diameters, a built follower carries ratio × the leader's flow."""
+    """(leader, follower, ratio): as stated, a built follower carries ratio × the leader's flow."""
     conduits = task.case.conduits
     for (first, first_sign), *others in parallel_conduits(task.case):
         leader = conduits[first]

@@ -73,7 +73,7 @@ class SurrogateProblem:
 
 def _square_by_chords(law: Law) -> Surrogate:
     """A bundle has no network for π = p², which only limits on pressure differences need."""
-    knots = np.linspace(*law.flow.bounds, PRESSURE_PIECES + 1)
+    knots = np.linspace(law.flow.lb, law.flow.ub, PRESSURE_PIECES + 1)
     chords = np.column_stack([knots[:-1] + knots[1:], -knots[:-1] * knots[1:]])
     return Surrogate(
         "", np.array([law.flow.bounds]), chords, np.zeros((1, 2)), (-((knots[1] - knots[0]) ** 2) / 4, 0.0)

@@ -123,7 +123,8 @@ def network_map(case: Case, result: Result) -> Map | None:
             "fill": colour("viridis", (pressure - low) / (high - low or 1)),
             "binding": binding_limit(node, pressure),
             "supplying": node.id in supplying,
-            "tip": f"{node.id}: {pressure:.2f} bar (limits {node.p_min:g} to {node.p_max:g}), demand {node.demand:g}",
+            "tip": f"{node.id}: {pressure:.2f} bar (limits {node.p_min:g} to {node.p_max:g}), "
+            f"demand {node.demand:g}",
         }
         for node, (x, y), pressure in zip(case.nodes, points.tolist(), pressures, strict=True)
     ]

@@ -84,7 +84,7 @@ def frontier_summary(points: Sequence[Result]) -> str:
 
 @contextmanager
 def live_progress() -> Iterator[OnProgress]:
-    """One line on standard error, which a terminal redraws. A log gets a line for each change, once a second."""
+    """One line on standard error, which a terminal redraws. A log gets at most one line a second."""
     redraws = sys.stderr.isatty()
     last = Progress(-1.0, None, None)
 

@@ -33,7 +33,8 @@ _OVERLAY_COLUMNS = ("cost", "co2", "min", "max")
 
 def columns_of(table: str) -> tuple[list[str], list[str]]:
     """The required and the optional columns of a table."""
-    required, optional = [], list(_DERIVING_COLUMNS.get(table, ()))
+    required: list[str] = []
+    optional = list(_DERIVING_COLUMNS.get(table, ()))
     for field in fields(KINDS[table]):
         if field.name not in ("origin", "omega"):
             (required if field.default is MISSING else optional).append(

@@ -25,7 +25,7 @@ def _readings(text: str) -> dict[str, float]:
 
 def decimal_mark(cells: Iterable[str], usual: str | None) -> str | None:
     """The mark that the cells show beyond doubt; `usual` if they show none; None if they show both."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         if ("," in cell or ("." in cell and "." not in marks)) and len(readings := _readings(cell)) == 1:
             marks.update(readings)
@@ -34,10 +34,7 @@ def decimal_mark(cells: Iterable[str], usual: str | None) -> str | None:
 
 def parse_number(text: str, mark: str | None = ".") -> float:
     """Raises a ValueError that says what is wrong and what to write instead."""
-    if text.isascii() and text.isdigit():
-        readings = {".": float(text)}
-    else:
-        readings = _readings(text)
+    readings = {".": float(text)} if text.isascii() and text.isdigit() else _readings(text)
     if not readings:
         raise ValueError(f"is {text[:40]!r}, not a number. Write a plain number, without a unit.")
     if len(set(readings.values())) > 1 and (mark is None or mark not in text):

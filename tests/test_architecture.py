@@ -1,0 +1,51 @@
+"""Which package may import which."""
+
+import ast
+
+import pytest
+
+from tests.builders import ROOT
+
+SOLVERS = {"pyomo", "highspy", "casadi", "pyscipopt", "gurobipy", "cvxpy", "cvxpylayers"}
+USES_TORCH = {
+    "torch",
+    *(
+        f"icnn_gpu.{name}"
+        for name in ("nets", "planes", "kernels", "jobs", "fitting", "export", "evaluation")
+    ),
+}
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("files", "forbidden", "excepted"),
+    [
+        ("icnn_gpu/**/*.py", {"lightning", "wandb", "optuna", "train", "optimize", *SOLVERS}, set()),
+        ("icnn_gpu/gas/**/*.py", {"icnn_gpu.bundle", *USES_TORCH}, set()),
+        ("icnn_gpu/bundle/*.py", USES_TORCH, set()),
+        ("train/*.py", {"optimize", *SOLVERS}, set()),
+        ("optimize/**/*.py", {"lightning", "wandb", "train"}, {"optimize/commands.py"}),
+        ("optimize/**/*.py", USES_TORCH, {"optimize/audit/checks.py", "optimize/audit/layers.py"}),
+        (
+            "optimize/verify.py",
+            {"optimize.model", "optimize.methods", "icnn_gpu.gas.modes", "numpy", *SOLVERS},
+            set(),
+        ),
+    ],
+)
+def test_import_directions(files, forbidden, excepted):
+    paths = list(ROOT.glob(files))
+    crossing = {
+        path.relative_to(ROOT).as_posix()
+        for path in paths
+        if any(f"{name}.".startswith(f"{prefix}.") for name in imports_of(path) for prefix in forbidden)
+    }
+    assert paths
+    assert crossing == excepted
