@@ -84,6 +84,7 @@ def test_a_workbook_and_a_zip():
         ("nodes", "2.5,30", "2.5,60", r"row 3 \(1\): p_min \(60\) is above p_max"),
         ("nodes", "2.5", '"2,500"', r"row 3 \(1\): demand .* could mean 2.5 or 2500"),
         ("nodes", "2.5", "2,5", r"row 3: 5 cells stand under 4 headings"),
+        ("nodes", "7.25,30,50\n", "7.25,30,50\nTotal,9.75,1,2\n", r"row 5 \(Total\): demand is the sum"),
         ("pipes", "12.5", "0", r"pipes.csv, row 2 \(p1\): length is 0. A pipe needs"),
         ("pipes", "p2,1,", "p2,Gent,", r"row 3 \(p2\): from is 'Gent', which is not a node"),
         ("supplies", "2.75", "", r"supplies.csv, row 2 \(cheap\): co2 is missing, and --cap needs it"),

@@ -15,7 +15,7 @@ from icnn_gpu.gas.components import Compressor, Node, Pipe, Supply
 from icnn_gpu.gas.ranges import flow_ranges
 from optimize import Settings, solve
 from optimize.clock import Clock
-from optimize.methods import certified
+from optimize.methods import branching, certified
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
 from optimize.relaxation.guide import guide_from
@@ -127,7 +127,7 @@ def test_one_false_infeasibility_from_the_milp_solver_proves_nothing(monkeypatch
             else solve_milp(program, solver, clock, gap, tactics)
         )
 
-    monkeypatch.setattr(certified, "solve_milp", lying)
+    monkeypatch.setattr(branching, "solve_milp", lying)
     monkeypatch.setattr(LinearProgram, "minimize", lambda *_: Minimum(-np.inf))
     result = planned(needs_a_milp(), "expansion", time_limit=3)
     assert faulty in calls
@@ -139,7 +139,7 @@ def test_solver_failures_and_limits_are_never_read_as_proofs(monkeypatch, meshed
     for method in ("certified", "icnn", "global", "miqp"):
         result = solve(meshed, meshed_bundle(), settings=Settings(method=method, time_limit=0))
         assert result.status in ("unknown", "feasible")
-    monkeypatch.setattr(certified, "solve_milp", lambda *_: Answer(-np.inf))
+    monkeypatch.setattr(branching, "solve_milp", lambda *_: Answer(-np.inf))
     monkeypatch.setattr(LinearProgram, "minimize", lambda *_: Minimum(-np.inf))
     assert planned(two_towns()).status == "unknown"
 

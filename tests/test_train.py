@@ -175,6 +175,17 @@ def test_samples_from_a_csv(run, form):
     assert bundle["1"](np.array([1.5])) == pytest.approx(6.75, abs=0.05)
 
 
+@pytest.mark.parametrize("cell", ["NaN", "n/a", "", "#DIV/0!"])
+@pytest.mark.parametrize("row", [2, 3, 4])
+def test_a_bad_sample_is_refused_in_any_row(run, row, cell):
+    lines = ["x,value", "0,0", "1,1", "2,4"]
+    lines[row - 1] = f"{cell},7"
+    Path("samples.csv").write_text("\n".join(lines))
+    refused = run("train", "--samples", "samples.csv", *QUIET)
+    assert refused.code == 2
+    assert f"samples.csv, row {row}: x is" in refused.err
+
+
 def test_a_killed_and_resumed_run_gives_the_same_bundle(run):
     flags = (*DESCENT, "--steps", 400)
     with train_process(*flags, "--out", "resumed", "--checkpoint-seconds", 0) as process:

@@ -23,14 +23,16 @@ def _is_number(text: str) -> bool:
 
 
 def _numeric_columns(sheet: Sheet) -> list[str]:
-    """The header is the line above the first one that holds two numbers."""
+    """The header is the fullest line above the first row of data."""
     lines = [cells for _, cells in sheet.lines]
-    first = next((index for index, cells in enumerate(lines) if sum(map(_is_number, cells)) >= 2), 0)
+    filled = [sum(map(bool, cells)) for cells in lines]
+    first = next((i for i, cells in enumerate(lines) if filled[i] > 1 and any(map(_is_number, cells))), 0)
     if not first:
         raise InputError(f"{sheet.name} needs a header, such as x,value, and rows of numbers under it.")
+    header = lines[filled.index(max(filled[:first]))]
     return [
         setting_name(heading)
-        for column, heading in enumerate(lines[first - 1])
+        for column, heading in enumerate(header)
         if setting_name(heading) not in ("", "id")
         and any(_is_number(cells[column]) for cells in lines[first:] if column < len(cells))
     ]

@@ -4,9 +4,9 @@ import numpy as np
 
 from icnn_gpu.bundle.data import Bundle
 from optimize.clock import Clock
-from optimize.methods.certified import Search
+from optimize.methods.certified import first_plan
 from optimize.methods.outcome import Outcome
-from optimize.methods.polish import better
+from optimize.methods.polish import Polisher, better
 from optimize.model.instance import Instance
 from optimize.model.surrogates import SurrogateProblem
 from optimize.relaxation.guide import Guide, guide_from
@@ -24,8 +24,7 @@ PINNED = 1e-7
 
 def solve_icnn(instance: Instance, bundle: Bundle, settings: Settings, clock: Clock) -> Outcome:
     guide, problem = guide_from(bundle, instance), SurrogateProblem(instance, bundle)
-    search = Search(instance, guide, settings, clock)
-    first = search.run(until_first_plan=True, until=clock.part(clock.remaining / 2))
+    first = first_plan(instance, bundle, settings, clock)
     if first.bound == np.inf:
         return first
     start = (
@@ -39,7 +38,7 @@ def solve_icnn(instance: Instance, bundle: Bundle, settings: Settings, clock: Cl
         )
         source = " The plan comes from the search for its start." if first.incumbent else ""
         return Outcome(first.incumbent, remark=f"The surrogate MILP {fault}.{source}")
-    polished = search.polisher.polish(point)
+    polished = Polisher(instance, clock).polish(point)
     return Outcome(
         better(polished, first.incumbent),
         surrogate_objective=float(instance.system.program.cost @ point) * instance.units.cost,

@@ -9,11 +9,10 @@ from multiprocessing import get_context
 import numpy as np
 
 from optimize.clock import Clock
-from optimize.methods.certified import Search
+from optimize.methods.certified import first_plan
 from optimize.methods.outcome import Outcome
 from optimize.methods.polish import Incumbent, Polisher, better
 from optimize.model.instance import Instance
-from optimize.relaxation.guide import guide_from
 from optimize.task import Settings, Task
 
 STARTS_PER_WORKER = 20  # With fewer, a process costs more time than it saves.
@@ -47,8 +46,7 @@ def _modes_for(instance: Instance, settings: Settings, clock: Clock) -> np.ndarr
     integer = instance.system.program.integer
     if not integer.any():
         return np.empty(0)
-    search = Search(instance, guide_from(None, instance), settings, clock)
-    first = search.run(until_first_plan=True, until=clock.part(settings.time_limit / 2)).incumbent
+    first = first_plan(instance, None, settings, clock).incumbent
     return first.point[integer] if first else None
 
 

@@ -61,9 +61,10 @@ def _separated(points: np.ndarray, distance: float) -> np.ndarray:
         first, second = KDTree(points).query_pairs(distance, output_type="ndarray").T
         apart = points[first] - points[second]
         length = np.linalg.norm(apart, axis=1, keepdims=True)
-        push = 0.3 * apart / length * (distance - length)
-        np.add.at(points, first, push)
-        np.add.at(points, second, -push)
+        push = 0.5 * apart / length * (distance - length)
+        crowding = np.bincount(np.append(first, second), minlength=len(points))[:, None]
+        np.add.at(points, first, push / crowding[first])
+        np.add.at(points, second, -push / crowding[second])
     return points
 
 
@@ -105,7 +106,11 @@ def network_map(case: Case, result: Result) -> Map | None:
     if not result.nodes or len(case.nodes) > MOST_NODES:
         return None
     given = np.array([(node.x, node.y) for node in case.nodes], dtype=float)
-    laid_out = bool(np.isnan(given).any() or not np.ptp(given, axis=0).any())
+    # Files fill in one placeholder for all the nodes whose place is unknown.
+    laid_out = bool(
+        np.isnan(given).any()
+        or np.unique(given, axis=0, return_counts=True)[1].max() > max(1, len(given) // 5)
+    )
     radius = 9 if len(case.nodes) <= 60 else 5.5 if len(case.nodes) <= 250 else 3
     points, height = _on_page(_layout(case) if laid_out else given, radius)
     pressures = [result.nodes[node.id]["pressure"] for node in case.nodes]

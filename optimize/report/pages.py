@@ -30,7 +30,7 @@ def _render(template: str, **values: Any) -> str:
 
 
 def _supply_mix(case: Case, result: Result) -> list[dict[str, Any]]:
-    """The largest supplies, the cleanest first."""
+    """The largest supplies: those in use and then the idle ones, each with the cleanest first."""
     flows = {name: state["flow"] for name, state in (result.supplies or {}).items()}
     supplies = sorted(case.supplies, key=lambda supply: -flows[supply.id])[:SUPPLIES_SHOWN] if flows else []
     # A supply without a real limit must not shrink all the bars.
@@ -46,7 +46,7 @@ def _supply_mix(case: Case, result: Result) -> list[dict[str, Any]]:
             if supply.co2 is None
             else colour("YlOrBr", 0.15 + 0.8 * supply.co2 / dirtiest),
         }
-        for supply in sorted(supplies, key=lambda supply: supply.co2 or 0)
+        for supply in sorted(supplies, key=lambda supply: (flows[supply.id] < 1e-6 * scale, supply.co2 or 0))
     ]
 
 

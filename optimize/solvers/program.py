@@ -99,7 +99,7 @@ class Program:
         )
 
     def coarsened(self) -> "Program":
-        """A relaxation with no range or entry near a MILP solver's tolerances, where it can lose solutions."""
+        """A relaxation with no range or entry near a MILP solver's tolerances, where it loses solutions."""
         span = self.upper - self.lower
         room = np.where((span > 0) & (span < COARSE), COARSE / 2, 0)
         lower, upper = self.lower - room, self.upper + room

@@ -3,9 +3,11 @@
 import csv
 import io
 import itertools
+import math
 import unicodedata
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +21,7 @@ HEADER_SEARCH_ROWS = 50
 MAX_SHEET_COLUMNS = 256
 TEXT_COLUMNS = ("id", "node", "from", "to")
 _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_TOTALS = {"total", "totals", "grand total", "sum"}
 _BLANKS = {"", "-", "na", "n/a", "null"}
 
 Line = tuple[int, list[str]]
@@ -102,10 +105,27 @@ class Sheet:
             cell for _, cells in records for column, cell in cells.items() if column not in TEXT_COLUMNS
         )
         mark = decimal_mark(numeric, self.usual_mark)
-        return [
+        rows = [
             Row(f"{self.name}, row {number}" + (f" ({cells['id']})" if cells.get("id") else ""), cells, mark)
             for number, cells in records
         ]
+        _refuse_total(rows)
+        return rows
+
+
+def _refuse_total(rows: Sequence[Row]) -> None:
+    """A spreadsheet's closing sum would pass for one more row of data."""
+    if len(rows) > 2 and rows[-1].cells.get("id", "").lower().rstrip(":") in _TOTALS:
+        for column in rows[-1].cells.keys() - set(TEXT_COLUMNS):
+            with suppress(InputError):
+                *parts, total = (row.number(column) for row in rows)
+                if total and math.isclose(sum(parts), total, rel_tol=1e-4):
+                    break
+        else:
+            return
+        raise rows[-1].error(
+            f"{column} is the sum of the rows above. Delete this row, or give it another id."
+        )
 
 
 def _header_position(lines: Sequence[Line], known: Collection[str]) -> tuple[int, int]:

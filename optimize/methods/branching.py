@@ -1,0 +1,108 @@
+"""The MILPs of a certified search: for a bound, for plans, and as a second opinion."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optimize.clock import Clock
+from optimize.methods.standing import CONTRADICTION, Standing
+from optimize.relaxation.guide import Guide
+from optimize.relaxation.pieces import Relaxation
+from optimize.relaxation.region import Region
+from optimize.solvers.answer import Answer
+from optimize.solvers.highs import Tactics
+from optimize.solvers.milp import solve_milp
+from optimize.solvers.program import Program
+
+TOLERANCE = 1e-6  # Taken off every bound.
+LOOSEST_GAP = 0.01
+POOR_PLAN = 0.2  # Of its cost: with more of a gap, a quick search for a better one comes first.
+DROP_WEIGHT = 0.05  # Of the total drop beside the cost, in a MILP that only looks for plans.
+
+
+class Branching:
+    def __init__(
+        self, standing: Standing, region: Region, guide: Guide, solver: str | None, clock: Clock
+    ) -> None:
+        self._standing, self._region, self._guide, self._solver, self._clock = (
+            standing,
+            region,
+            guide,
+            solver,
+            clock,
+        )
+        self._seconds = 1 + 4 * clock.elapsed  # For each MILP.
+        self._has_timed_out = False
+        self._unconfirmed: tuple[Program, float] | None = None  # The MILP behind the bound, and its time.
+
+    def _solve(self, program: Program, clock: Clock, gap: float, presolve: bool) -> Answer:
+        """Polishes each solution on the way. A much better plan stops it, so that tightening can go on."""
+        standing, best, tried = self._standing, self._standing.best, set()
+
+        def on_solution(point: np.ndarray) -> bool:
+            if point.tobytes() not in tried:
+                tried.add(point.tobytes())
+                standing.try_start(point)
+            return standing.best < (best + standing.bound) / 2
+
+        tactics = Tactics(None, presolve, presolve or self._has_timed_out, on_solution, standing.report)
+        answer = solve_milp(program, self._solver, clock, gap, tactics)
+        if answer.point is not None:
+            on_solution(answer.point)
+        return answer
+
+    def advance(self, lp_point: np.ndarray | None) -> bool:
+        """Solve the region's MILP, and refine it. Returns whether another go could give more."""
+        standing, relaxation = self._standing, Relaxation(self._region, self._guide, split=True)
+        best, cutoff = standing.best, standing.cutoff
+        program = relaxation.program.with_cutoff(cutoff + 2 * TOLERANCE).coarsened()
+        open_share = (best - standing.bound) / max(abs(best), 1e-9) if standing.incumbent else np.inf
+        self._seconds = max(self._seconds, self._clock.elapsed)
+
+        if lp_point is not None and POOR_PLAN < open_share < np.inf:
+            self._try_few_candidates(program, relaxation, lp_point)
+            if standing.best < best:
+                return True
+
+        # Presolve helps to find a first plan, but it has called feasible MILPs infeasible. Only a run
+        # without it gives a bound.
+        for presolve in (False,) if standing.incumbent else (True, False):
+            clock = self._clock.part(self._seconds)
+            cost = relaxation.total_drop() if presolve and not program.cost.any() else program.cost
+            answer = self._solve(
+                replace(program, cost=cost), clock, min(open_share / 4, LOOSEST_GAP), presolve
+            )
+            if answer.bound < np.inf:
+                break
+        bound = min(answer.bound - TOLERANCE, cutoff)
+        if not presolve and standing.bound < bound <= standing.best + CONTRADICTION:
+            standing.milp_bound, self._unconfirmed = bound, (program, clock.elapsed)
+        standing.report()
+
+        if timed_out := clock.expired:
+            self._seconds, self._has_timed_out = 2 * self._seconds, True
+        refined = 0
+        if answer.point is not None:
+            refined = relaxation.separate(answer.point, 0.0).shape[0]
+            refined += relaxation.refine(answer.point, max(8, len(self._region.system.laws) // 6))
+        return refined > 0 or standing.best < best or timed_out
+
+    def _try_few_candidates(self, program: Program, relaxation: Relaxation, lp_point: np.ndarray) -> None:
+        """Look for a plan among the candidates that the LP uses, which is a far smaller MILP."""
+        priced = np.flatnonzero(program.integer & (program.cost > 0))
+        unused, upper = priced[lp_point[priced] < 1e-6], program.upper.copy()
+        upper[unused] = program.lower[unused]
+        if len(unused):
+            guided = replace(program, cost=program.cost + DROP_WEIGHT * relaxation.total_drop(), upper=upper)
+            self._solve(guided, self._clock.part(self._seconds / 2), LOOSEST_GAP, presolve=True)
+
+    def cross_check(self) -> None:
+        """Before a MILP's bound ends the search, a run with presolve tries to find a point below it."""
+        standing = self._standing
+        if self._unconfirmed and standing.verified_bound < standing.cutoff <= standing.milp_bound:
+            (program, seconds), self._unconfirmed = self._unconfirmed, None
+            clock = self._clock.part(max(seconds, 0.3))
+            point = solve_milp(program, self._solver, clock, 0.0, Tactics(heuristics=False)).point
+            if point is not None and program.cost @ point < standing.milp_bound - CONTRADICTION:
+                standing.milp_bound = -np.inf
+                standing.try_start(point)

@@ -1,0 +1,57 @@
+"""Where a certified search stands: its best plan and its bounds, in model units."""
+
+import numpy as np
+
+from optimize.clock import Clock
+from optimize.methods.outcome import OnProgress
+from optimize.methods.polish import Incumbent, Polisher, better
+from optimize.model.instance import Instance
+from optimize.result import Progress
+
+CUTOFF_SHARE = 0.99  # Of the gap, so that rounding cannot lift a proven gap above the one asked for.
+CONTRADICTION = 1e-4  # A point this far below a MILP's bound refutes it.
+
+
+class Standing:
+    def __init__(self, instance: Instance, gap: float, clock: Clock, on_progress: OnProgress | None) -> None:
+        self._instance, self._gap, self._clock, self._on_progress = instance, gap, clock, on_progress
+        self.polisher = Polisher(instance, clock)
+        self.incumbent: Incumbent | None = None
+        program = instance.compiled.program
+        self.verified_bound = float(
+            np.minimum(program.cost * program.lower, program.cost * program.upper).sum()
+        )
+        self.milp_bound = -np.inf  # Kept apart, since it rests on the solver's word.
+
+    @property
+    def bound(self) -> float:
+        return max(self.verified_bound, self.milp_bound)
+
+    @property
+    def best(self) -> float:
+        return self.incumbent.plan.objective / self._instance.units.cost if self.incumbent else np.inf
+
+    @property
+    def allowance(self) -> float:
+        """The absolute gap that counts as closed."""
+        unit = self._instance.units.cost
+        return self._gap * self._instance.gap_scale(unit * (self.best if self.incumbent else 1)) / unit
+
+    @property
+    def cutoff(self) -> float:
+        return self.best - CUTOFF_SHARE * self.allowance
+
+    @property
+    def is_closed(self) -> bool:
+        return self.bound >= self.cutoff
+
+    def try_start(self, point: np.ndarray) -> None:
+        self.incumbent = better(self.incumbent, self.polisher.polish(point))
+        if self.milp_bound > self.best + CONTRADICTION:
+            self.milp_bound = -np.inf
+        self.report()
+
+    def report(self) -> None:
+        if self._on_progress:
+            values = (value * self._instance.units.cost for value in (self.best, min(self.bound, self.best)))
+            self._on_progress(Progress(self._clock.elapsed, *(v if np.isfinite(v) else None for v in values)))
