@@ -110,6 +110,16 @@ def test_codes_beyond_32_bits_reach_the_right_network(target):
     assert occurs.tolist() == REFERENCE.screen(networks, domain, code - 5, 11).tolist()
 
 
+def test_a_result_is_never_overwritten_while_any_part_of_it_is_in_use():
+    networks, _ = awkward_networks(0, 1, 1)
+    kept = []
+    for level in range(6):
+        part = evaluate_networks(networks, torch.full((2**17, 1), float(level))).value.numpy()[1, 5:9]
+        kept.append((part, part.copy()))
+        evaluate_networks(networks, torch.full((2**17, 1), -1.0))
+    assert all(np.array_equal(part, copy) for part, copy in kept)
+
+
 def test_first_use_comparison_passes(target):
     assert backend_or_reference(lambda: target[0], target[1], verify=True) is target[0]
 

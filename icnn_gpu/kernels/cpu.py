@@ -9,16 +9,18 @@ from numba import njit
 from torch import Tensor
 
 from icnn_gpu.kernels.compiled import CompiledBackend
-from icnn_gpu.kernels.interface import MAX_SCREENED_NEURONS
+from icnn_gpu.kernels.memory import recycled_array
 from icnn_gpu.kernels.simd import LANES, if_above, load, load_pairs, multiply_add, spread, store
 from icnn_gpu.nets.networks import chunks
 from icnn_gpu.planes.polytopes import TOLERANCE
 
 Array = np.ndarray
+CORNERS = 32  # Of a polygon: the box's four, and one for each screened neuron, fit.
 TILE = 4096  # Points in one unit of work.
 MIN_POINTS_PER_THREAD = 2**18
 _NUMPY_TYPES = {torch.float32: "f4", torch.float64: "f8", torch.int32: "i4", torch.uint8: "u1"}
-kernel = njit(nogil=True, cache=True, error_model="numpy")
+# Without Numba's runtime, a kernel cannot allocate, but it counts no references for each block either.
+kernel = njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
 inlined = njit(inline="always")
 
 
@@ -46,12 +48,18 @@ def _store_values(value: Array, row: int, start: int, filled: int, spare: Array,
 
 @kernel
 def _networks(
-    begin: int, end: int, neurons: Array, offset: Array, points: Array, value: Array, gradient: Array
+    begin: int,
+    end: int,
+    spare: Array,
+    neurons: Array,
+    offset: Array,
+    points: Array,
+    value: Array,
+    gradient: Array,
 ) -> None:
     count, inputs = points.shape[1:]
     tiles = (count + TILE - 1) // TILE
-    spare = np.zeros(2 * LANES, points.dtype)
-    zero = spread(spare[0])
+    zero = spread(points.dtype.type(0))
     for unit in range(begin, end):
         net, first = unit // tiles, unit % tiles * TILE
         for start in range(first, min(first + TILE, count), LANES):
@@ -85,26 +93,32 @@ def _networks(
 
 @kernel
 def _planes(
-    begin: int, end: int, planes: Array, points: Array, value: Array, gradient: Array, active: Array
+    begin: int,
+    end: int,
+    spare: Array,
+    planes: Array,
+    points: Array,
+    value: Array,
+    gradient: Array,
+    active: Array,
 ) -> None:
     count, inputs = points.shape[1:]
     tiles = (count + TILE - 1) // TILE
-    spare = np.zeros(2 * LANES, points.dtype)
-    numbers = np.arange(planes.shape[1]).astype(points.dtype)
-    lowest = spread(np.full(1, -np.inf, points.dtype)[0])
+    real = points.dtype.type
+    lowest = spread(real(-np.inf))
     wants_index = len(gradient) > 0 or len(active) > 0
     for unit in range(begin, end):
         net, first = unit // tiles, unit % tiles * TILE
         for start in range(first, min(first + TILE, count), LANES):
             filled = min(LANES, count - start)
             x, y = _load_points(points, net % len(points), start, filled, spare)
-            best, index = lowest, spread(numbers[0])
+            best, index = lowest, spread(real(0))
             for k in range(planes.shape[1]):
                 height = multiply_add(spread(planes[net, k, 0]), x, spread(planes[net, k, inputs]))
                 if inputs == 2:
                     height = multiply_add(spread(planes[net, k, 1]), y, height)
                 if wants_index:
-                    index = if_above(height, best, spread(numbers[k]), index)
+                    index = if_above(height, best, spread(real(k)), index)
                 best = if_above(best, height, best, height)
             _store_values(value, net, start, filled, spare, best)
             if wants_index:
@@ -118,25 +132,48 @@ def _planes(
 
 
 @kernel
-def _screen(begin: int, end: int, neurons: Array, domain: Array, first: int, occurs: Array) -> None:
-    """Cut the domain down by each neuron in turn. An interval is a polygon with no height."""
-    width, inputs = neurons.shape[1], domain.shape[1]
-    room = 2 * (MAX_SCREENED_NEURONS + 4)
-    corners, values = np.empty((2, room, 2)), np.empty(room)
+def _screen_intervals(
+    begin: int, end: int, spare: Array, neurons: Array, domain: Array, first: int, occurs: Array
+) -> None:
+    """Cut the domain down by each neuron in turn, until the pattern is impossible."""
+    width = neurons.shape[1]
+    for slot in range(begin, end):
+        net, pattern, possible = (first + slot) >> width, first + slot, True
+        low, high = domain[net, 0, 0], domain[net, 0, 1]
+        reach = max(abs(low), abs(high))
+        for j in range(width):
+            on, weight, bias = (pattern >> j) & 1 == 1, neurons[net, j, 0], neurons[net, j, 1]
+            band = TOLERANCE * (abs(bias) + abs(weight) * reach)
+            at_low, at_high = bias + weight * low, bias + weight * high
+            positive, negative = max(at_low, at_high) > band, min(at_low, at_high) < -band
+            if positive and negative:
+                low, high = (-bias / weight, high) if on == (weight > 0) else (low, -bias / weight)
+            elif on != positive:
+                possible = False
+                break
+        occurs[slot] = possible
+
+
+@kernel
+def _screen_polygons(
+    begin: int, end: int, spare: Array, neurons: Array, domain: Array, first: int, occurs: Array
+) -> None:
+    width = neurons.shape[1]
+    corners, values = spare[:2], spare[2, :, 0]
     for slot in range(begin, end):
         net, pattern = (first + slot) >> width, first + slot
-        size, side, possible = 2 * inputs, 0, True
+        size, side, possible = 4, 0, True
         x_reach = max(abs(domain[net, 0, 0]), abs(domain[net, 0, 1]))
-        y_reach = max(abs(domain[net, inputs - 1, 0]), abs(domain[net, inputs - 1, 1]))
+        y_reach = max(abs(domain[net, 1, 0]), abs(domain[net, 1, 1]))
         for corner in range(size):
             corners[0, corner, 0] = domain[net, 0, (corner + 1) // 2 % 2]
-            corners[0, corner, 1] = domain[net, inputs - 1, corner // 2]
+            corners[0, corner, 1] = domain[net, 1, corner // 2]
         for j in range(width):
             on = (pattern >> j) & 1 == 1
             x_weight, y_weight, bias = (
                 neurons[net, j, 0],
-                neurons[net, j, 1] * (inputs - 1),
-                neurons[net, j, inputs],
+                neurons[net, j, 1],
+                neurons[net, j, 2],
             )
             band = TOLERANCE * (abs(bias) + abs(x_weight) * x_reach + abs(y_weight) * y_reach)
             positive = negative = False
@@ -155,7 +192,7 @@ def _screen(begin: int, end: int, neurons: Array, domain: Array, first: int, occ
                 here, there = values[corner], values[following]
                 crosses = here < 0 < there or there < 0 < here
                 for is_crossing in range(2):
-                    if (crosses if is_crossing else here >= 0) and kept < room:
+                    if (crosses if is_crossing else here >= 0) and kept < CORNERS:
                         share = here / (here - there) if is_crossing else 0.0
                         for axis in range(2):
                             change = corners[side, following, axis] - corners[side, corner, axis]
@@ -165,16 +202,22 @@ def _screen(begin: int, end: int, neurons: Array, domain: Array, first: int, occ
         occurs[slot] = possible
 
 
-def _in_threads(function: Callable[..., None], units: int, points: int, *arguments: Tensor | int) -> None:
+def _in_threads(
+    function: Callable[..., None], units: int, points: int, spare: Array, *arguments: Tensor | int
+) -> None:
     """Share `units` of work out. Plain threads avoid a second OpenMP runtime beside torch's."""
     arrays = [each.numpy() if isinstance(each, Tensor) else each for each in arguments]
     threads = max(min(torch.get_num_threads(), points // MIN_POINTS_PER_THREAD), 1)
     own, *others = chunks(units, -(-units // threads))
     with ThreadPoolExecutor(threads) as pool:
-        jobs = [pool.submit(function, part.start, part.stop, *arrays) for part in others]
-        function(own.start, own.stop, *arrays)
+        jobs = [pool.submit(function, part.start, part.stop, spare.copy(), *arrays) for part in others]
+        function(own.start, own.stop, spare, *arrays)
         for job in jobs:
             job.result()
+
+
+def _spare_for(value: Tensor) -> Array:
+    return np.zeros(2 * LANES, _NUMPY_TYPES[value.dtype])
 
 
 def _tiles(value: Tensor) -> int:
@@ -183,18 +226,32 @@ def _tiles(value: Tensor) -> int:
 
 class CpuBackend(CompiledBackend):
     def allocate(self, shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
-        # NumPy asks for huge pages, which makes the first write to a large output much cheaper.
-        return torch.from_numpy(np.empty(shape, _NUMPY_TYPES[dtype]))
+        return torch.from_numpy(recycled_array(shape, np.dtype(_NUMPY_TYPES[dtype])))
 
     def run_networks(
         self, neurons: Tensor, offset: Tensor, points: Tensor, value: Tensor, gradient: Tensor
     ) -> None:
-        _in_threads(_networks, _tiles(value), value.numel(), neurons, offset, points, value, gradient)
+        _in_threads(
+            _networks,
+            _tiles(value),
+            value.numel(),
+            _spare_for(value),
+            neurons,
+            offset,
+            points,
+            value,
+            gradient,
+        )
 
     def run_planes(
         self, planes: Tensor, points: Tensor, value: Tensor, gradient: Tensor, active: Tensor
     ) -> None:
-        _in_threads(_planes, _tiles(value), value.numel(), planes, points, value, gradient, active)
+        _in_threads(
+            _planes, _tiles(value), value.numel(), _spare_for(value), planes, points, value, gradient, active
+        )
 
     def run_screen(self, neurons: Tensor, domain: Tensor, first: int, occurs: Tensor) -> None:
-        _in_threads(_screen, len(occurs), 16 * len(occurs), neurons, domain, first, occurs)
+        screen = _screen_intervals if domain.shape[1] == 1 else _screen_polygons
+        _in_threads(
+            screen, len(occurs), 16 * len(occurs), np.zeros((3, CORNERS, 2)), neurons, domain, first, occurs
+        )

@@ -7,9 +7,16 @@ import torch
 from torch import Tensor
 
 from icnn_gpu.nets.networks import Networks, chunks
-from icnn_gpu.planes.polytopes import box_vertices, signs_reached, values_at, with_clipped, zero_band
+from icnn_gpu.planes.polytopes import (
+    TOLERANCE,
+    box_vertices,
+    signs_reached,
+    values_at,
+    with_clipped,
+    zero_band,
+)
 
-CHUNK_NUMBERS = {"cpu": 2**22, "cuda": 2**26}
+CHUNK_NUMBERS = {"cpu": 2**19, "cuda": 2**26}
 
 
 @dataclass(frozen=True)
@@ -36,8 +43,26 @@ def planes_of(networks: Networks, owner: Tensor, pattern: Tensor) -> Tensor:
     return affine_maps(networks, owner, pattern, networks.depth)[:, 0]
 
 
+def _intervals(networks: Networks, domain: Tensor) -> Regions:
+    """With one input and one layer, all splits are known at once: they are the sorted kinks."""
+    weight, bias, ends = networks.weights[0][..., 0], networks.biases[0], domain[:, 0]
+    band = zero_band(torch.stack([weight, bias], dim=2), domain)
+    positive, negative = signs_reached(torch.addcmul(bias[:, None], ends[..., None], weight[:, None]), band)
+    splits = positive & negative
+    kinks = torch.where(splits, -bias / weight, ends[:, 1:])
+    edges = torch.cat([ends[:, :1], kinks.sort(dim=1).values, ends[:, 1:]], dim=1)
+    # Kinks that differ only by rounding are one kink.
+    kept = edges.diff() > TOLERANCE * (edges[:, 1:].abs() + ends.abs().amax(dim=1, keepdim=True))
+    kept[:, 0] = True
+    beyond = edges[:, :-1, None] >= kinks[:, None]
+    pattern = torch.where(splits[:, None], beyond == (weight > 0)[:, None], positive[:, None])
+    return Regions(kept.nonzero()[:, 0], edges.unfold(1, 2, 1)[kept][..., None], pattern[kept])
+
+
 def linear_regions(networks: Networks, domain: Tensor) -> Regions:
     """Every activation pattern that holds on a part of the (networks, inputs, 2) domain with an interior."""
+    if networks.inputs == networks.depth == 1:
+        return _intervals(networks, domain)
     owner = torch.arange(len(networks), device=domain.device)
     vertices = box_vertices(domain)
     pattern = torch.zeros(len(networks), networks.hidden_neurons, dtype=torch.bool, device=domain.device)

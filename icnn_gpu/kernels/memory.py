@@ -1,0 +1,26 @@
+"""Large outputs reuse the memory of freed ones: fresh pages cost as much time as the kernels do."""
+
+import math
+import weakref
+from collections import deque
+from contextlib import suppress
+
+import numpy as np
+
+SMALLEST_BYTES, LARGEST_BYTES = 2**20, 2**27
+_freed: deque[np.ndarray] = deque(maxlen=2)
+
+
+def recycled_array(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Uninitialised. Its memory is reused once the array itself is gone, so make no NumPy view of it."""
+    size = math.prod(shape) * dtype.itemsize
+    if not SMALLEST_BYTES <= size <= LARGEST_BYTES:
+        return np.empty(shape, dtype)
+    memory = None
+    with suppress(IndexError):
+        memory = _freed.pop()
+    if memory is None or not size <= len(memory) <= 2 * size:
+        memory = np.empty(size, np.uint8)
+    array = memory[:size].view(dtype).reshape(shape)
+    weakref.finalize(array, _freed.append, memory)
+    return array
