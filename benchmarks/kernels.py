@@ -16,10 +16,12 @@ import torch
 from benchmarks import peers
 from benchmarks.common import best_seconds, machine
 from icnn_gpu import Case
+from icnn_gpu.bundle.data import Part
 from icnn_gpu.bundle.quality import error_over_limit
+from icnn_gpu.console import format_table
 from icnn_gpu.gas.components import Node, Pipe, Supply
 from icnn_gpu.jobs import case_job
-from icnn_gpu.kernels.dispatch import evaluate_networks
+from icnn_gpu.kernels.dispatch import evaluate_networks, evaluate_planes
 from icnn_gpu.kernels.selection import choose_device
 from icnn_gpu.nets.networks import Networks
 from icnn_gpu.nets.starts import random_start
@@ -50,26 +52,47 @@ def random_networks(count: int, device: torch.device, dtype: torch.dtype) -> Net
 
 
 def evaluation(device: torch.device, dtype: torch.dtype) -> None:
+    networks = random_networks(256, device, torch.float64)
+    rows, counts = supporting_planes(
+        networks, torch.tensor([-1.0, 1.0], device=device).double().expand(256, 1, 2)
+    )
+    planes = torch.tensor(Part((), (), rows.cpu().numpy(), counts.cpu().numpy()).padded_planes).to(
+        device, dtype
+    )
     networks, points = (
-        random_networks(256, device, dtype),
+        networks.map(lambda t: t.to(dtype)),
         2 * torch.rand(256, 32_768, 1, device=device, dtype=dtype) - 1,
     )
     modules, copy = peers.sequentials(networks), torch.empty_like(points)
-    torch.testing.assert_close(
-        evaluate_networks(networks, points).value, peers.evaluate_in_a_loop(modules, points)
+    contenders = {
+        "our kernel, from the weights": partial(evaluate_networks, networks, points),
+        "our kernel, from the hyperplanes": partial(evaluate_planes, planes, points),
+        "a memory copy": partial(copy.copy_, points),
+    }
+    for name in list(contenders)[:2]:
+        torch.testing.assert_close(contenders[name]().value, peers.evaluate_in_a_loop(modules, points))
+    ours = {name: tuned_seconds(work, device, 40) for name, work in contenders.items()}
+    plain = {
+        "a loop of nn.Sequential": tuned_seconds(partial(peers.evaluate_in_a_loop, modules, points), device),
+        "batched torch": tuned_seconds(partial(peers.evaluate_batched, networks, points, 256), device),
+    }
+    chunked = min(
+        tuned_seconds(partial(peers.evaluate_batched, networks, points, n), device) for n in (1, 2, 16)
     )
-    ours = tuned_seconds(lambda: evaluate_networks(networks, points), device, 20)
-    loop = tuned_seconds(partial(peers.evaluate_in_a_loop, modules, points), device)
-    batched = min(
-        tuned_seconds(partial(peers.evaluate_batched, networks, points, n), device, 2) for n in (2, 16, 256)
-    )
-    memory = tuned_seconds(lambda: copy.copy_(points), device, 20)
-    rates = [f"{points.numel() / seconds / 1e6:,.0f}" for seconds in (ours, batched, loop)]
+    seconds = ours | plain | {"batched torch, in the best chunks": chunked}
+    yardsticks = min(plain.values()), min(chunked, *plain.values())
+    table = [
+        (
+            name,
+            round(points.numel() / own / 1e6),
+            *(f"{peer / own:.1f}" for peer in yardsticks),
+            f"{ours['a memory copy'] / own:.0%}",
+        )
+        for name, own in seconds.items()
+    ]
+    print(f"Evaluation, 256 networks × 32,768 points, {dtype}")
     print(
-        f"Evaluation, 256 networks × 32,768 points, {dtype}: "
-        f"{min(loop, batched) / ours:.1f} × the faster peer, "
-        f"{memory / ours:.0%} of memory-copy speed (million values a second: ours {rates[0]}, "
-        f"batched torch {rates[1]}, nn.Sequential loop {rates[2]})"
+        format_table(("way", "million a second", "× unchunked peers", "× best peer", "of copy speed"), table)
     )
 
 

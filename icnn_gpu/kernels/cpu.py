@@ -10,12 +10,13 @@ from torch import Tensor
 
 from icnn_gpu.kernels.compiled import CompiledBackend
 from icnn_gpu.kernels.memory import recycled_array
-from icnn_gpu.kernels.simd import LANES, if_above, load, load_pairs, multiply_add, spread, store
+from icnn_gpu.kernels.simd import LANES, if_above, load, load_pairs, multiply_add, prefetch, spread, store
 from icnn_gpu.nets.networks import chunks
 from icnn_gpu.planes.polytopes import TOLERANCE
 
 Array = np.ndarray
 CORNERS = 32  # Of a polygon: the box's four, and one for each screened neuron, fit.
+AHEAD = 8 * LANES  # Points. The CPU's own prefetcher stops at the end of each page.
 TILE = 4096  # Points in one unit of work.
 MIN_POINTS_PER_THREAD = 2**18
 _NUMPY_TYPES = {torch.float32: "f4", torch.float64: "f8", torch.int32: "i4", torch.uint8: "u1"}
@@ -29,6 +30,7 @@ def _load_points(points: Array, row: int, start: int, filled: int, spare: Array)
     """Both inputs of a block of points. A short last block goes through `spare`."""
     inputs = points.shape[2]
     position = (row * points.shape[1] + start) * inputs
+    prefetch(points, position + AHEAD * inputs)
     if filled < LANES:
         for index in range(filled * inputs):
             spare[index] = points[row, start + index // inputs, index % inputs]
@@ -38,6 +40,7 @@ def _load_points(points: Array, row: int, start: int, filled: int, spare: Array)
 
 @inlined
 def _store_values(value: Array, row: int, start: int, filled: int, spare: Array, block: object) -> None:
+    prefetch(value, row * value.shape[1] + start + AHEAD)
     if filled == LANES:
         store(value, row * value.shape[1] + start, block)
     else:

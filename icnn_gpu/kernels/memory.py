@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 SMALLEST_BYTES, LARGEST_BYTES = 2**20, 2**27
+ALIGNMENT = 64  # So that no vector straddles two cache lines.
 _freed: deque[np.ndarray] = deque(maxlen=2)
 
 
@@ -20,7 +21,8 @@ def recycled_array(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     with suppress(IndexError):
         memory = _freed.pop()
     if memory is None or not size <= len(memory) <= 2 * size:
-        memory = np.empty(size, np.uint8)
+        memory = np.empty(size + ALIGNMENT, np.uint8)
+        memory = memory[-memory.ctypes.data % ALIGNMENT :]
     array = memory[:size].view(dtype).reshape(shape)
     weakref.finalize(array, _freed.append, memory)
     return array

@@ -13,6 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 64
+CACHE_LINE = 64  # Bytes.
 _INDEX = ir.IntType(32)
 
 
@@ -97,3 +98,18 @@ def if_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> tuple[
         return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
 
     return then(left, left, then, then), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> tuple[Any, Callable]:
+    """Start to fetch LANES numbers into the cache. A position beyond the array is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        byte_pointer = ir.IntType(8).as_pointer()
+        address = builder.bitcast(_address(context, builder, array, *args), byte_pointer)
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in range(0, LANES * array.dtype.bitwidth // 8, CACHE_LINE):
+            builder.call(function, [builder.gep(address, [_INDEX(offset)]), _INDEX(0), _INDEX(3), _INDEX(1)])
+
+    return types.void(array, types.intp), emit

@@ -51,7 +51,7 @@ class Branching:
             on_solution(answer.point)
         return answer
 
-    def advance(self, lp_point: np.ndarray | None) -> bool:
+    def advance(self, lp_use: np.ndarray) -> bool:
         """Solve the region's MILP, and refine it. Returns whether another go could give more."""
         standing, relaxation = self._standing, Relaxation(self._region, self._guide, split=True)
         best, cutoff = standing.best, standing.cutoff
@@ -59,8 +59,8 @@ class Branching:
         open_share = (best - standing.bound) / max(abs(best), 1e-9) if standing.incumbent else np.inf
         self._seconds = max(self._seconds, self._clock.elapsed)
 
-        if lp_point is not None and POOR_PLAN < open_share < np.inf:
-            self._try_few_candidates(program, relaxation, lp_point)
+        if POOR_PLAN < open_share < np.inf:
+            self._try_few_candidates(program, relaxation, lp_use)
             if standing.best < best:
                 return True
 
@@ -87,10 +87,10 @@ class Branching:
             refined += relaxation.refine(answer.point, max(8, len(self._region.system.laws) // 6))
         return refined > 0 or standing.best < best or timed_out
 
-    def _try_few_candidates(self, program: Program, relaxation: Relaxation, lp_point: np.ndarray) -> None:
-        """Look for a plan among the candidates that the LP uses, which is a far smaller MILP."""
+    def _try_few_candidates(self, program: Program, relaxation: Relaxation, lp_use: np.ndarray) -> None:
+        """Look for a plan among the candidates that the LPs have used, which is a far smaller MILP."""
         priced = np.flatnonzero(program.integer & (program.cost > 0))
-        unused, upper = priced[lp_point[priced] < 1e-6], program.upper.copy()
+        unused, upper = priced[lp_use[priced] < 1e-6], program.upper.copy()
         upper[unused] = program.lower[unused]
         if len(unused):
             guided = replace(program, cost=program.cost + DROP_WEIGHT * relaxation.total_drop(), upper=upper)

@@ -32,7 +32,7 @@ class _Search:
         self._guide, self._solver, self._clock = guide_from(bundle, instance), settings.solver, clock
         self._region = Region(with_parallel_laws(instance.system, instance.task))
         self.standing = Standing(instance, settings.gap, clock, on_progress)
-        self._lp_point: np.ndarray | None = None
+        self._lp_use = np.zeros(instance.width)  # The most of each column that any LP solution has had.
         self._unused_prober: Prober | None = None
 
     def run(self, until_first_plan: bool) -> None:
@@ -51,7 +51,7 @@ class _Search:
         while not is_over():
             if stalled:
                 is_stuck, self._unused_prober = (
-                    not branching.advance(self._lp_point) and shrinkage < 1e-3,
+                    not branching.advance(self._lp_use) and shrinkage < 1e-3,
                     None,
                 )
                 if is_over() or is_stuck:
@@ -77,7 +77,8 @@ class _Search:
         # Outside the region, no plan costs less than the cutoff.
         standing.verified_bound = max(standing.verified_bound, min(minimum.bound, cutoff))
         standing.report()
-        self._lp_point = minimum.point
+        if minimum.point is not None:
+            self._lp_use = np.maximum(self._lp_use, minimum.point[: len(self._lp_use)])
         if polish and minimum.point is not None and not standing.is_closed:
             standing.try_start(minimum.point)
         has_new_plan = standing.cutoff < cutoff - standing.allowance / 100

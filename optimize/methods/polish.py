@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from optimize.clock import Clock
 from optimize.model.instance import Instance, Plan
@@ -36,10 +37,13 @@ class Polisher:
         arcs = np.array([arc for arc, _ in instance.network.model.mode], dtype=int)
         self._arc_of_mode = np.unique(arcs, return_inverse=True)[1]
         switched = self._program.matrix[instance.system.switched]
-        self._forms, self._floors = switched[:, ~self._program.integer], -switched[:, self._modes].toarray()
-        # A row whose floors are all zero holds in every mode, and so tells none apart.
-        arc_of_row = self._arc_of_mode[np.abs(self._floors).argmax(axis=1)] if len(arcs) else arcs
-        self._applies = (arc_of_row[:, None] == self._arc_of_mode) & self._floors.any(axis=1, keepdims=True)
+        self._forms, floors = switched[:, ~self._program.integer], -switched[:, self._modes]
+        # Pair each row with every mode of its arc, also those whose floor is zero and so not stored.
+        membership = sparse.csr_array(
+            (np.ones(len(arcs)), (np.arange(len(arcs)), self._arc_of_mode)), (len(arcs), len(arcs))
+        )
+        self._row, self._mode = (abs(floors) @ membership @ membership.T).nonzero()
+        self._floor = floors[self._row, self._mode] if len(self._row) else np.empty(0)
 
     def polish(self, start: np.ndarray) -> Incumbent | None:
         """The best plan near `start`, trying other modes where a solution sits between two."""
@@ -78,8 +82,8 @@ class Polisher:
         self, point: np.ndarray, settled: np.ndarray | bool, preference: np.ndarray
     ) -> np.ndarray:
         """Give each arc its settled mode, or else the cheapest and most preferred one that fits the point."""
-        shortfall = self._floors - (self._forms @ point[~self._program.integer])[:, None]
-        misfit = (shortfall * self._applies).clip(min=0).sum(axis=0)
+        shortfall = self._floor - (self._forms @ point[~self._program.integer])[self._row]
+        misfit = np.bincount(self._mode, shortfall.clip(min=0), len(self._modes))
         misfit = np.where(settled, -1.0, np.where(misfit < 1e-5, 0.0, misfit))
         order = np.lexsort((-preference, self._program.cost[self._modes], misfit, self._arc_of_mode))
         point = point.copy()
