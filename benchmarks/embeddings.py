@@ -4,6 +4,8 @@ OMLT comes with `pip install ".[benchmarks]"`. The bare rows give each formulati
 nothing else. The others are `--method icnn`, which adds range tightening and a MIP start.
 """
 
+import logging
+
 import numpy as np
 import pyomo.environ as pyo
 from omlt import OmltBlock
@@ -58,6 +60,7 @@ def omlt_model(instance: Instance, problem: SurrogateProblem, bundle: Bundle) ->
 
 
 def main() -> None:
+    logging.getLogger("pyomo.core").setLevel(logging.ERROR)  # OMLT starts its inputs outside their bounds.
     case = load_case("belgium-meshed")
     bundle, rows = fit_case(case), []
     for cap in (None, 100, 41):

@@ -62,6 +62,11 @@ def test_every_relaxation_holds_an_exact_plan(seed):
             assert solve_milp(slack.within(lower, upper), "scip", Clock(30), 1).point is not None
 
 
+@pytest.mark.parametrize("seed", [3, 7, 11, 15, 59])
+def test_the_same_with_scip_as_the_milp_solver(seed):
+    assert disagreement(seed, Settings(solver="scip"))[1] is None
+
+
 def random_program(seed):
     generator = np.random.default_rng(seed)
     matrix = sparse.csr_array(generator.normal(size=(12, 6)) * (generator.random((12, 6)) < 0.5))

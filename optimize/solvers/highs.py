@@ -43,7 +43,8 @@ def solve_with_highs(program: Program, clock: Clock, gap: float, tactics: Tactic
         time_limit=clock.remaining,
         mip_rel_gap=gap,
         mip_abs_gap=1e-9,
-        mip_feasibility_tolerance=1e-7,
+        # Presolve loses solutions more often at a tolerance tighter than its default.
+        mip_feasibility_tolerance=1e-6 if tactics.presolve else 1e-7,
         presolve="on" if tactics.presolve else "off",
         **{f"mip_heuristic_run_{name}": tactics.heuristics for name in HEURISTICS},
     )

@@ -12,7 +12,7 @@ from optimize.solvers.through_pyomo import solve_model
 def solve_milp(
     program: Program, solver: str | None, clock: Clock, gap: float, tactics: Tactics | None = None
 ) -> Answer:
-    """SCIP and Gurobi take only the start from the tactics."""
+    """SCIP and Gurobi take only the start and the presolve from the tactics."""
     if clock.expired:
         return Answer(-np.inf)
     program, tactics = program.cleaned(), tactics or Tactics()
@@ -23,4 +23,4 @@ def solve_milp(
     if start is not None:
         for variable, value in zip(variables, np.where(program.integer, start.round(), start), strict=True):
             variable.set_value(float(value), skip_validation=True)
-    return solve_model(model, variables, solver, clock, gap, warm=start is not None)
+    return solve_model(model, variables, solver, clock, gap, start is not None, tactics.presolve)

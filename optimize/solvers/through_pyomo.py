@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 INTERFACES = {"scip": "scip_direct", "gurobi": "gurobi_persistent"}
 # SCIP holds the interpreter lock, so a long log would fill the pipe that Pyomo reads it from.
 OPTIONS = {"scip": {"display/verblevel": 0}, "gurobi": {"NonConvex": 2}}
+NO_PRESOLVE = {"scip": {"presolving/maxrounds": 0}, "gurobi": {"Presolve": 0}}
 PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy"}
 STOPPED_EARLY = (Ending.maxTimeLimit, Ending.iterationLimit, Ending.interrupted)
 LONGEST_TIME = 1e9
@@ -37,6 +38,7 @@ def solve_model(
     clock: Clock,
     gap: float,
     warm: bool = False,
+    presolve: bool = True,
 ) -> Answer:
     """The point holds the values of `variables`. With `warm`, their present values are the MIP start."""
     interface = SolverFactory(INTERFACES[solver])
@@ -45,7 +47,7 @@ def solve_model(
             model,
             time_limit=min(clock.remaining, LONGEST_TIME),
             rel_gap=gap,
-            solver_options=OPTIONS[solver],
+            solver_options=OPTIONS[solver] | ({} if presolve else NO_PRESOLVE[solver]),
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             warmstart_discrete_vars=warm,
