@@ -87,8 +87,8 @@ def _amount(outcome: Outcome) -> str:
     )
 
 
-def explain(task: Task, bundle: Bundle | None, settings: Settings, clock: Clock) -> str:
-    """For a task that is proven infeasible. The search for a reason takes about as long as the proof did."""
+def explain(task: Task, bundle: Bundle | None, settings: Settings, clock: Clock) -> str | None:
+    """Why a task is infeasible, or None if the search for a reason turns up a plan after all."""
     settings, effort = replace(settings, gap=1e-4), clock.elapsed
 
     def solved(other: Task, seconds: float) -> Outcome:
@@ -96,6 +96,8 @@ def explain(task: Task, bundle: Bundle | None, settings: Settings, clock: Clock)
 
     if task.cap is not None:
         cleanest = solved(least_emissions_task(task), 20 + effort)
+        if cleanest.incumbent and cleanest.incumbent.plan.objective < task.cap - LIMIT_TOLERANCE:
+            return None
         if cleanest.incumbent:
             least = f"the least achievable emissions are {_amount(cleanest)} kt a day"
             return f"The cap of {task.cap:g} kt a day is too low: {least}. Raise the cap."
@@ -113,7 +115,11 @@ def explain(task: Task, bundle: Bundle | None, settings: Settings, clock: Clock)
             for s in case.supplies
             if tables["supplies"][f"supply {s.id}"]["flow"] < s.min - LIMIT_TOLERANCE
         ]
-        return f"The network cannot take the supplies' minimums. Lower those of: {_listed(short)}."
+        return (
+            None
+            if not short
+            else f"The network cannot take the supplies' minimums. Lower those of: {_listed(short)}."
+        )
     binding = [
         f"{node.id} at {name} {limit:g} bar"
         for node in case.nodes

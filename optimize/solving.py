@@ -23,6 +23,10 @@ from optimize.solvers.through_pyomo import require_solver
 from optimize.task import METHODS_WITH_BUNDLE, Settings, Task
 from optimize.verify import verify_plan
 
+IN_DOUBT = (
+    "The solver found no plan possible, but the search for a reason casts "
+    "doubt on that. Try another --method."
+)
 BASELINES = {"miqp": solve_miqp, "global": solve_global, "ipopt": solve_multistart}
 
 
@@ -100,9 +104,9 @@ def solve_task(
             findings = _findings(instance, outcome, settings, clock)
             point = outcome.incumbent.point if outcome.incumbent else None
             if findings["status"] == Status.INFEASIBLE:
-                findings["message"] = explain(
-                    task, bundle if settings.method in METHODS_WITH_BUNDLE else None, settings, clock
-                )
+                guide = bundle if settings.method in METHODS_WITH_BUNDLE else None
+                reason = explain(task, guide, settings, clock)
+                findings |= {"message": reason} if reason else {"status": Status.UNKNOWN, "message": IN_DOUBT}
     history.append(Progress(clock.elapsed, findings.get("objective"), findings.get("bound")))
     described: dict[str, Any] = {
         "case": task.case.name,

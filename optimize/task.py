@@ -1,6 +1,5 @@
 """What to plan, and how. This module imports nothing heavy, because `--help` reads it."""
 
-import math
 from dataclasses import dataclass
 
 from icnn_gpu.errors import InputError
@@ -61,8 +60,8 @@ class Settings:
         _require_choice("solver", self.solver or "highs", SOLVERS)
         if self.solver == "highs" and self.method in ("miqp", "global"):
             raise InputError(f"HiGHS cannot solve the nonlinear model of {self.method}. Use --solver scip.")
-        if not 0 <= self.gap < math.inf:
-            raise InputError(f"gap is {self.gap:g}. Give a share of the objective, such as 1e-4.")
+        if not 0 <= self.gap <= 1:
+            raise InputError(f"gap is {self.gap:g}. Give a share of the objective from 0 to 1, such as 1e-4.")
         if not self.time_limit >= 0:
             raise InputError(f"time limit is {self.time_limit:g}. Give a number of seconds, zero or more.")
         for name, least in (("starts", 1), ("workers", 1), ("seed", 0)):

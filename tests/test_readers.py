@@ -152,6 +152,14 @@ def test_matgas_expansion_by_hand(compressors):
     assert 1e5 * result.nodes["2"]["pressure"] == pytest.approx(math.sqrt(5e6**2 - loss))
 
 
+@pytest.mark.parametrize(
+    ("low", "high"), [("-Inf", "Inf"), ("-1e100", "1e100"), ("-Inf", "200"), ("0", "Inf")]
+)
+def test_matgas_limits_that_stand_for_none(low, high):
+    edit("small.m", "1 1 0 200 0 1 1", f"1 1 {low} {high} 0 1 1")
+    assert planned(load_case("small.m"), "expansion", time_limit=10).built == ("12",)
+
+
 def test_a_short_matgas_row_is_refused_with_its_line():
     edit("small.m", "1 1 2 0.5 40000 0.01 0 6000000 1", "1 1 2 0.5 40000")
     with pytest.raises(InputError, match=r"small\.m, line 15"):

@@ -15,7 +15,7 @@ from icnn_gpu.gas.components import Compressor, Node, Pipe, Supply
 from icnn_gpu.gas.ranges import flow_ranges
 from optimize import Settings, solve
 from optimize.clock import Clock
-from optimize.methods import branching, certified
+from optimize.methods import branching, certified, nonlinear
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
 from optimize.relaxation.guide import guide_from
@@ -147,6 +147,12 @@ def test_solver_failures_and_limits_are_never_read_as_proofs(monkeypatch, meshed
     monkeypatch.setattr(branching, "solve_milp", lambda *_: Answer(-np.inf))
     monkeypatch.setattr(LinearProgram, "minimize", lambda *_: Minimum(-np.inf))
     assert planned(two_towns()).status == "unknown"
+
+
+@pytest.mark.parametrize("cap", [None, 20])
+def test_a_claim_of_infeasibility_that_its_own_reason_refutes_is_withdrawn(monkeypatch, cap):
+    monkeypatch.setattr(nonlinear, "solve_model", lambda *_: Answer(np.inf, finished=True))
+    assert planned(two_towns(), cap=cap, method="global").status == "unknown"
 
 
 def test_an_infeasible_surrogate_milp_proves_nothing():

@@ -46,13 +46,25 @@ def parallel_conduits(case: Case) -> list[list[tuple[int, int]]]:
     return list(groups.values())
 
 
+def exchange_limits(case: Case) -> np.ndarray:
+    """(supplies + flexible demands, 2): the least and most that each can put into the network.
+
+    A limit that stands for "unlimited" gives way to a multiple of what all the others can take or give.
+    """
+    limits = np.reshape(
+        [(s.min, s.max) for s in case.supplies] + [(-d.max, -d.min) for d in case.demands], (-1, 2)
+    )
+    demand = sum(node.demand for node in case.nodes)
+    needed = demand - (limits.sum(axis=0) - limits)[:, ::-1]
+    room = 3 * (np.abs(needed) + abs(demand)) + 1e-14 * np.abs(limits).sum()
+    return (needed + room * [-1, 1]).clip(limits[:, :1], limits[:, 1:])
+
+
 def injection_limits(case: Case) -> np.ndarray:
     """(nodes, 2): the least and most that each node can put into the network."""
     limits = np.array([[-node.demand] * 2 for node in case.nodes], dtype=float)
-    for supply in case.supplies:
-        limits[case.node_index[supply.node]] += (supply.min, supply.max)
-    for demand in case.demands:
-        limits[case.node_index[demand.node]] -= (demand.max, demand.min)
+    nodes = [case.node_index[part.node] for part in case.supplies + case.demands]
+    np.add.at(limits, np.array(nodes, dtype=int), exchange_limits(case))
     return limits
 
 

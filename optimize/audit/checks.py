@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from cvxpy import SolverError
 from torch import Tensor
 
 from icnn_gpu.bundle.cells import box_vertices, cells_of, cells_of_maximum
@@ -34,7 +35,9 @@ def check_bundle(bundle: Bundle) -> list[Check]:
     for rows in chunks(len(bundle), NETWORKS_AT_ONCE):
         for sign, part in ((1, bundle.convex), (-1, bundle.concave)):
             for name, values in _Side(bundle, part, sign, rows).deviations():
-                worst[name][rows] = np.maximum(worst[name][rows], np.nan_to_num(values, nan=1e300))
+                worst[name][rows] = np.maximum(
+                    worst[name][rows], np.nan_to_num(values, nan=1e300, posinf=1e300)
+                )
     if bundle.certified and len(bundle):
         worst["error bounds hold"] = _error_excess(bundle)
     checks = []
@@ -81,7 +84,10 @@ class _Side:
         yield from zip(
             ("every plane is supporting", "planes equal the network"), self._plane_deviations().T, strict=True
         )
-        yield from self._layer_deviations()
+        try:
+            yield from self._layer_deviations()
+        except SolverError:
+            yield "the LPs can be solved", np.full(len(self.cells), np.inf)
 
     def _plane_deviations(self) -> np.ndarray:
         """A convex function that meets a plane at a cell's vertices and inside it is that plane there."""

@@ -19,11 +19,15 @@ def _solve(
 ) -> Sequence[Tensor]:
     try:
         from cvxpylayers.torch import CvxpyLayer
+        from diffcp import SolverError
     except ImportError as error:
         raise InputError(f"The check needs cvxpylayers ({error}). Run `pip install cvxpylayers`.") from error
     differentiated = any(tensor.requires_grad for tensor in given.values())
     layer = CvxpyLayer(problem, parameters=list(given), variables=list(wanted))
-    return layer(*given.values(), solver_args=SOLVER | ({"mode": "dense"} if differentiated else {}))
+    try:
+        return layer(*given.values(), solver_args=SOLVER | ({"mode": "dense"} if differentiated else {}))
+    except SolverError as error:
+        raise cp.SolverError(error) from error
 
 
 def network_lp(networks: Networks, points: Tensor, tie_break: float = 0.0) -> tuple[Tensor, Tensor]:

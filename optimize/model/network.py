@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from icnn_gpu.gas.modes import modes_of
 from icnn_gpu.gas.ranges import Ranges
-from icnn_gpu.gas.topology import arc_ends, injection_limits
+from icnn_gpu.gas.topology import arc_ends, exchange_limits
 from optimize.model.switching import add_modes
 from optimize.model.units import Units, price_with_tax, units_for
 from optimize.task import Task
@@ -70,11 +70,9 @@ def _variables(task: Task, ranges: Ranges, units: Units) -> pyo.ConcreteModel:
     model.squared_pressure = _bounded(
         np.divide([(n.p_min, n.p_max) for n in case.nodes], units.pressure) ** 2
     )
-    # A maximum that stands for "unlimited" gives way to what the rest of the network can take or give.
-    least, most = injection_limits(case).sum(axis=0)
-    for name, parts, spare in (("supply", case.supplies, -least), ("withdrawal", case.demands, most)):
-        limits = [(part.min, min(part.max, part.min + 1.01 * max(spare, 0) + units.flow)) for part in parts]
-        model.add_component(name, _bounded(np.divide(limits, units.flow)))
+    exchanges = exchange_limits(case) / units.flow
+    model.supply = _bounded(exchanges[: len(case.supplies)])
+    model.withdrawal = _bounded(-exchanges[len(case.supplies) :, ::-1])
     model.size = pyo.Var(
         list(sized),
         bounds=lambda _, index: tuple(d / sized[index].stated_diameter for d in sized[index].diameter_range),

@@ -37,7 +37,6 @@ class Relaxation:
         self.program, above = self._with_copies(
             region.system.with_strong_switches(region.lower.copy(), region.upper.copy())
         )
-        self.binaries = above[3]
         self._lay_out_pieces(low, high, above, whole)
         self._bound_pieces()
         blocks = [*self._limit_rows(), self._chord_rows(), self._tangent_rows(*self._tangents())]

@@ -140,7 +140,12 @@ class _Reader:
             prefix = "injection" if table == "receipt" else "withdrawal"
             for row in self.rows(table):
                 ends = ("min", "max") if row.flag("is_dispatchable") else ("nominal", "nominal")
-                low, high = (self.limit(row, f"{prefix}_{end}", self.flow_unit, _NO_LIMIT) for end in ends)
+                low, high = (
+                    self.limit(
+                        row, f"{prefix}_{end}", self.flow_unit, -_NO_LIMIT if end == "min" else _NO_LIMIT
+                    )
+                    for end in ends
+                )
                 name, node = row.text("id"), row.text("junction_id")
                 if node not in known:
                     raise row.error(f"junction_id is {node}, which is not a junction. Add it or correct it.")
