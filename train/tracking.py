@@ -53,7 +53,7 @@ def _harmless(what: str) -> Iterator[None]:
 
 
 class Tracker(Logger):
-    """One wandb run. It is started by the first rank, when there is something to log."""
+    """One wandb run. Only the first rank starts it."""
 
     def __init__(self, options: TrainOptions, group: str | None = None) -> None:
         super().__init__()
@@ -101,6 +101,11 @@ class Tracker(Logger):
 
     def log_hyperparams(self, *_: Any, **__: Any) -> None:
         """The run starts with all options as its config."""
+
+    @rank_zero_only
+    def save(self) -> None:
+        """Lightning calls this before the first step, so the run's hint precedes the progress bar."""
+        self._started()
 
     @rank_zero_only
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
