@@ -22,6 +22,7 @@ def _add_case(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--supplies", metavar="CSV", help="cost, co2, min and max to lay over the supplies, by id"
     )
+    parser.add_argument("--strict", action="store_true", help="treat the case's warnings as errors")
 
 
 def _add_planning(parser: argparse.ArgumentParser) -> None:

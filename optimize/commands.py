@@ -26,7 +26,9 @@ EXITS = {Status.INFEASIBLE: Exit.INFEASIBLE, Status.UNKNOWN: Exit.UNKNOWN}
 
 
 def _case(arguments: Namespace) -> Case:
-    case = load_case(arguments.case, scenario=arguments.scenario, supplies=arguments.supplies)
+    case = load_case(
+        arguments.case, scenario=arguments.scenario, supplies=arguments.supplies, strict=arguments.strict
+    )
     for warning in case.warnings:
         note(f"warning: {warning}")
     return case

@@ -47,6 +47,7 @@ class Result:
     pipe_cost: float | None = None
     build_cost: float | None = None
     built: tuple[str, ...] | None = None
+    density: float | None = None  # kg/m³, where the case's file gave flows as masses.
     interrupted: bool = False
     warnings: tuple[str, ...] = ()
     history: tuple[Progress, ...] = field(default=(), repr=False)

@@ -107,6 +107,8 @@ def solve_task(
                 guide = bundle if settings.method in METHODS_WITH_BUNDLE else None
                 reason = explain(task, guide, settings, clock)
                 findings |= {"message": reason} if reason else {"status": Status.UNKNOWN, "message": IN_DOUBT}
+    if findings["status"] == Status.INFEASIBLE and task.case.doubts:
+        findings["message"] += f" Check the input first: {' '.join(task.case.doubts)}"
     history.append(Progress(clock.elapsed, findings.get("objective"), findings.get("bound")))
     described: dict[str, Any] = {
         "case": task.case.name,
@@ -121,6 +123,7 @@ def solve_task(
         seconds=clock.elapsed,
         interrupted=clock.interrupted,
         warnings=task.case.warnings,
+        density=task.case.density,
         history=tuple(history),
     )
     return result, point

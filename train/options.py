@@ -29,6 +29,7 @@ class TrainOptions(FitOptions):
     case: str | None = option(None, str, "a built-in name, a folder or a file")
     scenario: str | None = option(None, str, "the nomination of a GasLib network")
     supplies: str | None = option(None, str, "a CSV to lay over the case's supplies")
+    strict: bool = option(False, bool, "treat the case's warnings as errors")
     problem: str = option(
         "operation", str, "design adds the diameter as an input", choices=("operation", "design", "expansion")
     )

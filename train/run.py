@@ -54,7 +54,7 @@ def _require_outputs(options: TrainOptions, path: Path) -> None:
 
 def run_training(options: TrainOptions, group: str | None = None) -> Trained:
     case = (
-        load_case(options.case, scenario=options.scenario, supplies=options.supplies)
+        load_case(options.case, scenario=options.scenario, supplies=options.supplies, strict=options.strict)
         if options.case
         else None
     )

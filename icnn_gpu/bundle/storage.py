@@ -1,4 +1,4 @@
-"""The bundle's file format: safetensors with JSON metadata. docs/formats.md describes it."""
+"""The bundle's file format: safetensors with JSON metadata. docs/bundles.md describes it."""
 
 import hashlib
 import json

@@ -40,6 +40,9 @@ class Case:
     short_pipes: tuple[ShortPipe, ...] = ()
     fixed_losses: tuple[FixedLoss, ...] = ()
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    # Those of the warnings that name an implausible value, and so may explain an infeasible verdict.
+    doubts: tuple[str, ...] = field(default=(), compare=False)
+    density: float | None = field(default=None, compare=False)  # kg/m³, where the file's flows were masses.
 
     def __post_init__(self) -> None:
         if not self.nodes:

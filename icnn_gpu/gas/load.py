@@ -21,9 +21,16 @@ Files = Mapping[str, Callable[[], bytes]]
 
 
 def load_case(
-    source: str | Path, *, scenario: str | Path | None = None, supplies: str | Path | None = None
+    source: str | Path,
+    *,
+    scenario: str | Path | None = None,
+    supplies: str | Path | None = None,
+    strict: bool = False,
 ) -> Case:
-    """Read a case. `scenario` picks a GasLib nomination; `supplies` is a table to lay over the supplies."""
+    """Read a case. `scenario` picks a GasLib nomination; `supplies` is a table to lay over the supplies.
+
+    With `strict`, whatever would be a warning is an error.
+    """
     path = Path(source)
     try:
         if str(source) in BUILT_IN and not (path / "nodes.csv").exists():
@@ -31,7 +38,10 @@ def load_case(
         case = _read(path, Path(scenario) if scenario else None)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    return native.overlay_supplies(case, Path(supplies)) if supplies else case
+    case = native.overlay_supplies(case, Path(supplies)) if supplies else case
+    if strict and case.warnings:
+        raise InputError("\n".join((*case.warnings, "Correct the case, or leave out --strict.")))
+    return case
 
 
 def _read(path: Path, scenario: Path | None) -> Case:
