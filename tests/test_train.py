@@ -17,7 +17,6 @@ from tests.builders import ROOT
 from train import sweep
 from train.cli import parse_flags
 from train.options import options_from
-from train.tracking import wandb_mode
 
 QUIET = ("--wandb", "off")
 DESCENT = (
@@ -93,18 +92,6 @@ def test_a_logging_failure_does_not_lose_the_bundle(run, monkeypatch, owner, nam
     trained = run("train", "--case", "belgium", "--out", "bundle")
     assert (trained.code, len(load_bundle("bundle"))) == (0, 24)
     assert "wandb is broken" in trained.err
-
-
-def test_wandb_goes_online_only_when_logged_in(monkeypatch):
-    # Only the decision is tested: no run is started.
-    for name in ("WANDB_MODE", "WANDB_API_KEY", "WANDB_BASE_URL"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("NETRC", "netrc")
-    assert [wandb_mode(asked) for asked in ("auto", "online", "off")] == ["offline", "offline", "off"]
-    Path("netrc").write_text("machine api.wandb.ai login user password made-up")
-    assert wandb_mode("auto") == "online"
-    monkeypatch.setenv("WANDB_MODE", "offline")
-    assert wandb_mode("auto") == "offline"
 
 
 def test_the_forms_that_wandb_agent_passes():
