@@ -19,13 +19,13 @@ from icnn_gpu import Case
 from icnn_gpu.bundle.data import Part
 from icnn_gpu.bundle.quality import error_over_limit
 from icnn_gpu.console import format_table
+from icnn_gpu.fitting.jobs import case_job
+from icnn_gpu.fitting.starts import random_start
 from icnn_gpu.gas.components import Node, Pipe, Supply
-from icnn_gpu.jobs import case_job
-from icnn_gpu.kernels.dispatch import evaluate_networks, evaluate_planes
+from icnn_gpu.kernels.dispatch import evaluate_networks, evaluate_planes, screen_patterns
 from icnn_gpu.kernels.selection import choose_device
 from icnn_gpu.nets.networks import Networks
-from icnn_gpu.nets.starts import random_start
-from icnn_gpu.planes.supporting import supporting_planes
+from icnn_gpu.planes.supporting import split_patterns, supporting_planes
 
 NEURONS = 15
 
@@ -112,12 +112,12 @@ def enumeration(device: torch.device, count: int = 8192, sample: int = 32) -> No
         ours, np.concatenate([np.sort(planes[:, 0]) for planes in with_numpy()]), atol=1e-12
     )
     peer = best_seconds(with_numpy) / sample
-    for method, size in (("split", count), ("screen", count // 8)):
+    for method, size in ((split_patterns, count), (screen_patterns, count // 8)):
         each = (
             tuned_seconds(partial(supporting_planes, networks[:size], domain[:size], method), device) / size
         )
         print(
-            f"Enumeration by {method}, {size:,} networks: {peer / each:,.0f} × NumPy screening "
+            f"Enumeration by {method.__name__}, {size:,} networks: {peer / each:,.0f} × NumPy screening "
             f"({1e6 * each:.1f} against {1e6 * peer:,.0f} µs a network)"
         )
 

@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from icnn_gpu.bundle.plots import plot_fits
     from icnn_gpu.bundle.storage import load_bundle, save_bundle, save_planes
     from icnn_gpu.evaluation import evaluate
-    from icnn_gpu.fitting import fit_case, fit_functions, fit_samples
+    from icnn_gpu.fitting.api import fit_case, fit_functions, fit_samples
+    from icnn_gpu.fitting.options import FitOptions
     from icnn_gpu.gas.case import Case
     from icnn_gpu.gas.load import load_case
     from icnn_gpu.gas.save import save_case
-    from icnn_gpu.nets.options import FitOptions
 
 __all__ = [
     "Bundle",
@@ -40,12 +40,12 @@ __getattr__ = lazy_exports(
     {
         "Bundle": "bundle.data",
         "Case": "gas.case",
-        "FitOptions": "nets.options",
+        "FitOptions": "fitting.options",
         "Surrogate": "bundle.data",
         "evaluate": "evaluation",
-        "fit_case": "fitting",
-        "fit_functions": "fitting",
-        "fit_samples": "fitting",
+        "fit_case": "fitting.api",
+        "fit_functions": "fitting.api",
+        "fit_samples": "fitting.api",
         "load_bundle": "bundle.storage",
         "load_case": "gas.load",
         "plot_fits": "bundle.plots",

@@ -9,10 +9,7 @@ from tests.builders import ROOT
 SOLVERS = {"pyomo", "highspy", "casadi", "pyscipopt", "gurobipy", "cvxpy", "cvxpylayers"}
 USES_TORCH = {
     "torch",
-    *(
-        f"icnn_gpu.{name}"
-        for name in ("nets", "planes", "kernels", "jobs", "fitting", "export", "evaluation")
-    ),
+    *(f"icnn_gpu.{name}" for name in ("nets", "planes", "kernels", "fitting", "evaluation")),
 }
 
 
@@ -30,6 +27,9 @@ def imports_of(path):
         ("icnn_gpu/**/*.py", {"lightning", "wandb", "optuna", "train", "optimize", *SOLVERS}, set()),
         ("icnn_gpu/gas/**/*.py", {"icnn_gpu.bundle", *USES_TORCH}, set()),
         ("icnn_gpu/bundle/*.py", USES_TORCH, set()),
+        ("icnn_gpu/nets/*.py", {"icnn_gpu.planes", "icnn_gpu.kernels", "icnn_gpu.fitting"}, set()),
+        ("icnn_gpu/planes/*.py", {"icnn_gpu.kernels", "icnn_gpu.fitting"}, set()),
+        ("icnn_gpu/kernels/*.py", {"icnn_gpu.fitting"}, set()),
         ("train/*.py", {"optimize", *SOLVERS}, set()),
         ("optimize/**/*.py", {"lightning", "wandb", "train"}, {"optimize/commands.py"}),
         ("optimize/**/*.py", USES_TORCH, {"optimize/audit/checks.py", "optimize/audit/layers.py"}),

@@ -8,9 +8,9 @@ import torch
 from scipy.optimize import brentq
 
 from icnn_gpu import FitOptions, InputError, fit_case, fit_functions, fit_samples, load_case
-from icnn_gpu.nets import fit as fit_module
-from icnn_gpu.nets.fit import Fit
-from icnn_gpu.nets.targets import Weymouth
+from icnn_gpu.fitting import fit as fit_module
+from icnn_gpu.fitting.fit import Fit
+from icnn_gpu.fitting.targets import Weymouth
 from tests.builders import ROOT, grid_over
 
 DOMAINS = torch.tensor([[[-3.0, 10.0]], [[2.0, 5.0]], [[-7.0, -1.0]], [[-4.0, 4.0]]], dtype=torch.float64)

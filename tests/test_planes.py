@@ -8,6 +8,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 from icnn_gpu import InputError
 from icnn_gpu.bundle.cells import box_vertices, cells_of, cells_of_maximum
+from icnn_gpu.kernels.dispatch import screen_patterns
 from icnn_gpu.nets.networks import one_layer
 from icnn_gpu.planes.bounds import weymouth_error_bounds
 from icnn_gpu.planes.supporting import supporting_planes
@@ -43,13 +44,13 @@ def test_network_equals_its_planes_and_each_one_supports(seed, inputs, layers):
 def test_screening_all_patterns_finds_the_same_planes(inputs, layers):
     networks, domain = awkward_networks(7, inputs, layers, width=4)
     torch.testing.assert_close(
-        supporting_planes(networks, domain, "screen"), supporting_planes(networks, domain)
+        supporting_planes(networks, domain, screen_patterns), supporting_planes(networks, domain)
     )
 
 
 def test_screening_refuses_too_many_neurons():
     with pytest.raises(InputError, match="limit is 24"):
-        supporting_planes(*awkward_networks(0, 1, 1, width=25), "screen")
+        supporting_planes(*awkward_networks(0, 1, 1, width=25), screen_patterns)
 
 
 @shapes

@@ -15,8 +15,8 @@ from tqdm import tqdm
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.files import write_atomically
-from icnn_gpu.jobs import Job
-from icnn_gpu.nets.options import FitOptions
+from icnn_gpu.fitting.jobs import Job
+from icnn_gpu.fitting.options import FitOptions
 
 logger = logging.getLogger(__name__)
 CHECKPOINT_VERSION = "1"

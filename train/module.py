@@ -7,10 +7,10 @@ from lightning.pytorch import LightningModule
 from lightning.pytorch.strategies import DDPStrategy
 from torch import Tensor
 
-from icnn_gpu.jobs import Job
-from icnn_gpu.nets.fit import Fit
+from icnn_gpu.fitting.fit import Fit
+from icnn_gpu.fitting.jobs import Job
+from icnn_gpu.fitting.options import FitOptions
 from icnn_gpu.nets.networks import Networks
-from icnn_gpu.nets.options import FitOptions
 
 
 class IndependentShards(DDPStrategy):

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from icnn_gpu.errors import InputError
+from icnn_gpu.fitting.options import FitOptions, option
 from icnn_gpu.gas.readers.numbers import parse_number
 from icnn_gpu.gas.readers.settings import read_yaml, require_known, setting_name
-from icnn_gpu.nets.options import FitOptions, option
 
 INPUT_FILES = ("case", "samples", "scenario", "supplies")
 _NOTHING = ("", "none", "null", "~")

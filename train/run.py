@@ -64,7 +64,7 @@ def run_training(options: TrainOptions, group: str | None = None) -> Trained:
     _require_outputs(options, path)
 
     # torch and Lightning take seconds to load, so mistakes are reported before each.
-    from icnn_gpu.jobs import case_job
+    from icnn_gpu.fitting.jobs import case_job
     from train.samples import read_samples
 
     if case:

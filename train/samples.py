@@ -7,11 +7,11 @@ import numpy as np
 
 from icnn_gpu.console import note
 from icnn_gpu.errors import InputError
+from icnn_gpu.fitting.jobs import Job, samples_job
 from icnn_gpu.gas.readers.numbers import parse_number
 from icnn_gpu.gas.readers.settings import setting_name
 from icnn_gpu.gas.readers.tables import Sheet, csv_sheet
 from icnn_gpu.gas.readers.text import read_bytes
-from icnn_gpu.jobs import Job, samples_job
 
 
 def _is_number(text: str) -> bool:

@@ -12,9 +12,9 @@ from lightning.pytorch import Callback, Trainer
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.console import note
 from icnn_gpu.errors import InputError
-from icnn_gpu.export import export_bundle
+from icnn_gpu.fitting.export import export_bundle
+from icnn_gpu.fitting.jobs import Job, case_job
 from icnn_gpu.gas.case import Case
-from icnn_gpu.jobs import Job, case_job
 from icnn_gpu.kernels.selection import choose_device
 from train.callbacks import Checkpoint, ProgressBar
 from train.module import IndependentShards, SurrogateModule

@@ -1,1 +1,1 @@
-"""Batched input-convex networks and how they are fitted."""
+"""Batches of input-convex networks, and the least-squares step that trains them."""

@@ -4,10 +4,15 @@ import torch
 from torch import Tensor
 
 from icnn_gpu.nets.networks import Networks
-from icnn_gpu.nets.targets import weymouth
 from icnn_gpu.planes.regions import linear_regions, planes_of, region_chunks
 
 ROUNDING = 1e-12  # Of the law's peak.
+
+
+def weymouth(points: Tensor) -> Tensor:
+    """φ|φ|, or φ|φ|/d if the last axis holds two inputs."""
+    value = points[..., 0] * points[..., 0].abs()
+    return value / points[..., 1] if points.shape[-1] == 2 else value
 
 
 def weymouth_error_bounds(surrogates: Networks, domain: Tensor) -> Tensor:

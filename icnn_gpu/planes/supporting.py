@@ -1,33 +1,35 @@
 """The supporting hyperplanes of convex and concave networks."""
 
-from typing import Literal
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
-from icnn_gpu.kernels.dispatch import screen_patterns
 from icnn_gpu.nets.networks import Networks
 from icnn_gpu.planes.regions import linear_regions, planes_of, region_chunks
 
 SAME_PLANE = 1e-13
+PatternSearch = Callable[[Networks, Tensor], tuple[Tensor, Tensor]]
+
+
+def split_patterns(networks: Networks, domain: Tensor) -> tuple[Tensor, Tensor]:
+    """The network and the pattern of each activation pattern that occurs in the domain."""
+    regions = linear_regions(networks, domain)
+    return regions.owner, regions.pattern
 
 
 def supporting_planes(
-    networks: Networks, domain: Tensor, method: Literal["split", "screen"] = "split"
+    networks: Networks, domain: Tensor, patterns: PatternSearch = split_patterns
 ) -> tuple[Tensor, Tensor]:
     """The distinct planes that are active on the domain, and how many each network has.
 
-    The planes are (total, inputs + 1), by network and then by slope. "screen" tries all 2^p patterns
-    of p neurons, as the paper does; "split" finds the same planes and visits only those that occur.
+    The planes are (total, inputs + 1), by network and then by slope. The kernels' `screen_patterns` tries
+    all 2^p patterns of p neurons, as the paper does; splitting visits only those that occur.
     """
     found, counts = [], []
     for part in region_chunks(networks):
         batch = networks[part]
-        if method == "screen":
-            owner, pattern = screen_patterns(batch, domain[part])
-        else:
-            regions = linear_regions(batch, domain[part])
-            owner, pattern = regions.owner, regions.pattern
+        owner, pattern = patterns(batch, domain[part])
         owner, planes = _distinct(owner, planes_of(batch, owner, pattern))
         found.append(planes)
         counts.append(torch.bincount(owner, minlength=len(batch)))

@@ -5,11 +5,11 @@ import torch
 from torch import Tensor
 
 from icnn_gpu.errors import InputError
+from icnn_gpu.fitting.fit import Fit
+from icnn_gpu.fitting.options import FitOptions
+from icnn_gpu.fitting.targets import Weymouth
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.domains import law_error_for
-from icnn_gpu.nets.fit import Fit
-from icnn_gpu.nets.options import FitOptions
-from icnn_gpu.nets.targets import Weymouth
 from icnn_gpu.planes.bounds import weymouth_error_bounds
 
 MAX_NEURONS = 512

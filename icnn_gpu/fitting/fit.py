@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from icnn_gpu.errors import InputError
+from icnn_gpu.fitting.descent import Layout, LeastSquares, adam_step, lawson_weights, marquardt_step
+from icnn_gpu.fitting.options import FitOptions
+from icnn_gpu.fitting.starts import random_start, revive, spread_start
+from icnn_gpu.fitting.targets import Target
 from icnn_gpu.kernels.dispatch import evaluate_networks
-from icnn_gpu.nets.descent import Layout, LeastSquares, adam_step, lawson_weights, marquardt_step
 from icnn_gpu.nets.networks import Networks, chunks, deepened
-from icnn_gpu.nets.options import FitOptions
-from icnn_gpu.nets.starts import random_start, revive, spread_start
-from icnn_gpu.nets.targets import Target
 
 # Numbers in a chunk's largest tensor: within the cache on a CPU, and enough to fill a GPU.
 CHUNK_NUMBERS = {"cpu": 2**20, "cuda": 2**26}

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 
 from icnn_gpu.bundle.data import CUSTOM, WEYMOUTH, Bundle, Part
-from icnn_gpu.jobs import Job
+from icnn_gpu.fitting.jobs import Job
+from icnn_gpu.fitting.options import FitOptions
+from icnn_gpu.fitting.targets import TABLE_POINTS, Target, Weymouth, to_domain
 from icnn_gpu.kernels.dispatch import evaluate_networks
 from icnn_gpu.nets.networks import Networks, chunks
-from icnn_gpu.nets.options import FitOptions
-from icnn_gpu.nets.targets import TABLE_POINTS, Target, Weymouth, to_domain
 from icnn_gpu.planes.bounds import weymouth_error_bounds
 from icnn_gpu.planes.supporting import supporting_planes
 

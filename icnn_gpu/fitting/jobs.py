@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from icnn_gpu.errors import InputError
-from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.domains import fingerprint, input_names, training_domain
-from icnn_gpu.nets.sizing import counts_for_tolerance
-from icnn_gpu.nets.targets import (
+from icnn_gpu.fitting.sizing import counts_for_tolerance
+from icnn_gpu.fitting.targets import (
     SIGNS,
     TABLE_POINTS,
     Scattered,
@@ -23,6 +21,8 @@ from icnn_gpu.nets.targets import (
     to_domain,
     unit_grid,
 )
+from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.domains import fingerprint, input_names, training_domain
 
 logger = logging.getLogger(__name__)
 MAX_CONVEXITY_WARNINGS = 5
@@ -145,7 +145,7 @@ def samples_job(
 
 
 def _warn_if_misshapen(job: Job) -> None:
-    from icnn_gpu.nets.convexity import convexity_defect
+    from icnn_gpu.fitting.convexity import convexity_defect
 
     (sign,), warned = job.target.signs, 0
     for index, name in enumerate(job.ids):

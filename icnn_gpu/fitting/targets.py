@@ -8,8 +8,9 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
-from icnn_gpu.nets.hinges import Curve, interpolate, pieces_for_error
+from icnn_gpu.fitting.hinges import Curve, interpolate, pieces_for_error
 from icnn_gpu.nets.networks import Networks, one_layer
+from icnn_gpu.planes.bounds import weymouth
 
 SIGNS = {"convex": (1,), "concave": (-1,), "convex+concave": (1, -1)}
 TABLE_POINTS = {1: (4097,), 2: (65, 65)}
@@ -77,12 +78,6 @@ class Target(ABC):
     def neuron_counts(self, width: int) -> Tensor:
         """(targets, networks): how many neurons each network should use."""
         return torch.full((len(self), len(self.signs)), width, device=self.domain.device)
-
-
-def weymouth(points: Tensor) -> Tensor:
-    """φ|φ|, or φ|φ|/d if the last axis holds two inputs."""
-    value = points[..., 0] * points[..., 0].abs()
-    return value / points[..., 1] if points.shape[-1] == 2 else value
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from icnn_gpu.bundle.data import Bundle
-from icnn_gpu.export import export_bundle
+from icnn_gpu.fitting.export import export_bundle
+from icnn_gpu.fitting.fit import Fit
+from icnn_gpu.fitting.jobs import Job, case_job, function_job, samples_job
+from icnn_gpu.fitting.options import FitOptions
 from icnn_gpu.gas.case import Case
-from icnn_gpu.jobs import Job, case_job, function_job, samples_job
 from icnn_gpu.kernels.selection import choose_device
-from icnn_gpu.nets.fit import Fit
-from icnn_gpu.nets.options import FitOptions
 
 
 def run_job(job: Job, options: FitOptions | None = None) -> Bundle:

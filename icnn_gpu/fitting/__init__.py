@@ -1,0 +1,1 @@
+"""From functions, samples and cases to trained networks and their bundle."""
