@@ -30,11 +30,14 @@ def affine_maps(networks: Networks, owner: Tensor, pattern: Tensor, layer: int) 
     """(regions, neurons, inputs + 1): what enters the neurons of `layer`, under each pattern."""
     maps = torch.cat([networks.weights[0], networks.biases[0][..., None]], dim=2)[owner]
     start = 0
-    for weight, bias in zip(networks.weights[1 : layer + 1], networks.biases[1:], strict=False):
+    for later in range(1, layer + 1):
+        weight, bias = networks.weights[later], networks.biases[later]
         on = pattern[:, None, start : start + weight.shape[2]]
         start += weight.shape[2]
         maps = (weight[owner] * on) @ maps
         maps[..., -1] += bias[owner]
+        if networks.skips:
+            maps[..., :-1] += networks.skips[later - 1][owner]
     return maps
 
 

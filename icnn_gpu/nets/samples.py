@@ -1,0 +1,40 @@
+"""The points and values that a batch of networks is fitted to."""
+
+from dataclasses import dataclass
+
+from torch import Tensor
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Points in the box [−1, 1]^inputs, with the targets' values there.
+
+    `points` and `weights` have a single row if all targets share them. The CPU's training kernel is
+    fastest where each point lies near the one before it.
+    """
+
+    points: Tensor  # (targets, points, inputs)
+    values: Tensor  # (targets, points)
+    weights: Tensor  # (targets, points); each row sums to 1, and 0 marks a point that does not count
+
+    def __getitem__(self, rows: slice | Tensor) -> "Samples":
+        def chosen(tensor: Tensor) -> Tensor:
+            return tensor[rows] if len(tensor) == len(self.values) else tensor
+
+        return Samples(chosen(self.points), self.values[rows], chosen(self.weights))
+
+    @property
+    def each_points(self) -> Tensor:
+        return self.points.expand(len(self.values), -1, -1)
+
+    def counted(self, residual: Tensor) -> Tensor:
+        return residual * (self.weights > 0)
+
+    def errors(self, residual: Tensor) -> tuple[Tensor, Tensor]:
+        """Each target's mean squared error, and its largest error."""
+        return (self.weights * residual.square()).sum(dim=1), self.counted(residual).abs_().amax(dim=1)
+
+
+def evenly_weighted(points: Tensor, values: Tensor) -> Samples:
+    """From (points, inputs) that all targets share."""
+    return Samples(points[None], values, values.new_full((1, len(points)), 1 / len(points)))
