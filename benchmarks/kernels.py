@@ -22,8 +22,8 @@ from icnn_gpu.console import format_table
 from icnn_gpu.fitting.jobs import case_job
 from icnn_gpu.fitting.starts import random_start
 from icnn_gpu.gas.components import Node, Pipe, Supply
+from icnn_gpu.kernels.devices import choose_device
 from icnn_gpu.kernels.dispatch import evaluate_networks, evaluate_planes, screen_patterns
-from icnn_gpu.kernels.selection import choose_device
 from icnn_gpu.nets.networks import Networks
 from icnn_gpu.planes.supporting import split_patterns, supporting_planes
 
@@ -184,7 +184,7 @@ def main() -> None:
     parser.add_argument("--device", choices=("cpu", "cuda"), default="cpu")
     parser.add_argument("--only", choices=("evaluation", "enumeration", "training"))
     arguments = parser.parse_args()
-    device = choose_device(arguments.device)
+    device = choose_device(arguments.device).device
     print(machine(), f"and {torch.cuda.get_device_name(device)}" if device.type == "cuda" else "")
     if arguments.only in (None, "evaluation"):
         evaluation(device, torch.float32)

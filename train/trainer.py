@@ -15,7 +15,7 @@ from icnn_gpu.errors import InputError
 from icnn_gpu.fitting.export import export_bundle
 from icnn_gpu.fitting.jobs import Job, case_job
 from icnn_gpu.gas.case import Case
-from icnn_gpu.kernels.selection import choose_device
+from icnn_gpu.kernels.devices import choose_device
 from train.callbacks import Checkpoint, ProgressBar
 from train.module import IndependentShards, SurrogateModule
 from train.options import TrainOptions
@@ -42,7 +42,7 @@ def fit_with_lightning(
     job: Job, options: TrainOptions, tracker: Tracker | None = None, checkpoint: Checkpoint | None = None
 ) -> tuple[Bundle, bool]:
     """The bundle of all ranks, and whether this is the first rank, which is to write it."""
-    device = choose_device(options.device)
+    device = choose_device(options.device).device
     if device.type == "cuda" and options.devices > torch.cuda.device_count():
         raise InputError(
             f"devices is {options.devices}, but there are {torch.cuda.device_count()} GPUs. Lower it."

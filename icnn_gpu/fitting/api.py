@@ -11,12 +11,12 @@ from icnn_gpu.fitting.fit import Fit
 from icnn_gpu.fitting.jobs import Job, case_job, function_job, samples_job
 from icnn_gpu.fitting.options import FitOptions
 from icnn_gpu.gas.case import Case
-from icnn_gpu.kernels.selection import choose_device
+from icnn_gpu.kernels.devices import choose_device
 
 
 def run_job(job: Job, options: FitOptions | None = None) -> Bundle:
     options = options or FitOptions()
-    fit = Fit(job.target, options, choose_device(options.device), job.counts)
+    fit = Fit(job.target, options, choose_device(options.device).device, job.counts)
     for step in range(len(fit.schedule)):
         fit.step(step)
     return export_bundle(job, *fit.result(), options)

@@ -1,17 +1,35 @@
 """What the CPU and CUDA back ends share: the layout of their kernels' arguments."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from icnn_gpu.kernels.interface import Evaluation
+from icnn_gpu.kernels.interface import Descent, Evaluation
+from icnn_gpu.nets.folded import Folded
 from icnn_gpu.nets.networks import Networks
+from icnn_gpu.nets.samples import Samples
 
 
 def _neuron_rows(networks: Networks) -> Tensor:
     """(networks, neurons, inputs + 2) rows [input weights, bias, output weight]."""
     return torch.cat([networks.weights[0], networks.biases[0][..., None], networks.weights[1].mT], dim=2)
+
+
+class DescentTensors(NamedTuple):
+    """All contiguous. The kernel changes `rows`, and fills the last three."""
+
+    rows: Tensor
+    signs: Tensor
+    affine: Tensor  # uint8
+    points: Tensor
+    values: Tensor
+    weights: Tensor
+    errors: Tensor  # (batch, 2): the mean squared and the largest
+    partner: Tensor  # int64
+    agreement: Tensor
 
 
 class CompiledBackend(ABC):
@@ -30,6 +48,10 @@ class CompiledBackend(ABC):
 
     @abstractmethod
     def run_screen(self, neurons: Tensor, domain: Tensor, first: int, occurs: Tensor) -> None: ...
+
+    @abstractmethod
+    def run_descent(self, tensors: DescentTensors, steps: int, squarings: int) -> None:
+        """The power is 2^squarings."""
 
     def allocate(self, shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
         return torch.empty(shape, dtype=dtype, device=device)
@@ -61,3 +83,13 @@ class CompiledBackend(ABC):
         if count:
             self.run_screen(_neuron_rows(networks).contiguous(), domain.contiguous(), first, occurs)
         return occurs.view(torch.bool)
+
+    def descend(self, networks: Folded, samples: Samples, steps: int, power: int) -> Descent:
+        rows, neurons = networks.rows.clone(memory_format=torch.contiguous_format), networks.signs[:, :-1]
+        given = (networks.signs, networks.affine.byte(), samples.points, samples.values, samples.weights)
+        errors, agreement = rows.new_empty(len(rows), 2), rows.new_zeros(neurons.shape)
+        partner = rows.new_zeros(neurons.shape, dtype=torch.long)
+        if len(rows):
+            tensors = DescentTensors._make((rows, *map(Tensor.contiguous, given), errors, partner, agreement))
+            self.run_descent(tensors, steps, power.bit_length() - 1)
+        return Descent(replace(networks, rows=rows), errors[:, 0], errors[:, 1], partner, agreement)

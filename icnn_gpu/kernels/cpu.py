@@ -1,28 +1,42 @@
 """The compiled CPU back end: fused Numba kernels, on as many threads as torch uses."""
 
+import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
+import numba
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 
-from icnn_gpu.kernels.compiled import CompiledBackend
+from icnn_gpu.kernels import cpu_descent
+from icnn_gpu.kernels.compiled import CompiledBackend, DescentTensors
 from icnn_gpu.kernels.memory import recycled_array
-from icnn_gpu.kernels.simd import LANES, if_above, load, load_pairs, multiply_add, prefetch, spread, store
+from icnn_gpu.kernels.simd import (
+    LANES,
+    if_above,
+    inlined,
+    kernel,
+    load,
+    load_pairs,
+    multiply_add,
+    prefetch,
+    spread,
+    store,
+)
 from icnn_gpu.nets.networks import chunks
 from icnn_gpu.planes.polytopes import TOLERANCE
 
+logger = logging.getLogger(__name__)
 Array = np.ndarray
 CORNERS = 32  # Of a polygon: the box's four, and one for each screened neuron, fit.
 AHEAD = 8 * LANES  # Points. The CPU's own prefetcher stops at the end of each page.
 TILE = 4096  # Points in one unit of work.
 MIN_POINTS_PER_THREAD = 2**18
+POINTS_PER_STEP = 16  # A training step costs, for each point, about as much as this many evaluations.
 _NUMPY_TYPES = {torch.float32: "f4", torch.float64: "f8", torch.int32: "i4", torch.uint8: "u1"}
-# Without Numba's runtime, a kernel cannot allocate, but it counts no references for each block either.
-kernel = njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
-inlined = njit(inline="always")
 
 
 @inlined
@@ -206,21 +220,33 @@ def _screen_polygons(
 
 
 def _in_threads(
-    function: Callable[..., None], units: int, points: int, spare: Array, *arguments: Tensor | int
+    function: Any, units: int, points: int, spare: Callable[[], object], *arguments: Tensor | int
 ) -> None:
     """Share `units` of work out. Plain threads avoid a second OpenMP runtime beside torch's."""
     arrays = [each.numpy() if isinstance(each, Tensor) else each for each in arguments]
     threads = max(min(torch.get_num_threads(), points // MIN_POINTS_PER_THREAD), 1)
     own, *others = chunks(units, -(-units // threads))
+    own_spare = spare()
+    _compile(function, own_spare, *arrays)
     with ThreadPoolExecutor(threads) as pool:
-        jobs = [pool.submit(function, part.start, part.stop, spare.copy(), *arrays) for part in others]
-        function(own.start, own.stop, spare, *arrays)
+        jobs = [pool.submit(function, part.start, part.stop, spare(), *arrays) for part in others]
+        function(own.start, own.stop, own_spare, *arrays)
         for job in jobs:
             job.result()
 
 
-def _spare_for(value: Tensor) -> Array:
-    return np.zeros(2 * LANES, _NUMPY_TYPES[value.dtype])
+def _compile(function: Any, *arguments: object) -> None:
+    """A call with no work compiles the kernel for these types, or loads it from Numba's cache."""
+    try:
+        function(0, 0, *arguments)
+    except Exception as error:  # A damaged cache file raises whatever its unpickling runs into.
+        logger.warning("Numba's cached kernel is unusable (%r), so it is compiled afresh.", error)
+        function.recompile()  # This empties the cache's index.
+        function(0, 0, *arguments)
+
+
+def _spare_for(value: Tensor) -> Callable[[], Array]:
+    return partial(np.zeros, 2 * LANES, _NUMPY_TYPES[value.dtype])
 
 
 def _tiles(value: Tensor) -> int:
@@ -228,6 +254,10 @@ def _tiles(value: Tensor) -> int:
 
 
 class CpuBackend(CompiledBackend):
+    def __init__(self) -> None:
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError("NUMBA_DISABLE_JIT is set")
+
     def allocate(self, shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
         return torch.from_numpy(recycled_array(shape, np.dtype(_NUMPY_TYPES[dtype])))
 
@@ -256,5 +286,18 @@ class CpuBackend(CompiledBackend):
     def run_screen(self, neurons: Tensor, domain: Tensor, first: int, occurs: Tensor) -> None:
         screen = _screen_intervals if domain.shape[1] == 1 else _screen_polygons
         _in_threads(
-            screen, len(occurs), 16 * len(occurs), np.zeros((3, CORNERS, 2)), neurons, domain, first, occurs
+            screen,
+            len(occurs),
+            16 * len(occurs),
+            partial(np.zeros, (3, CORNERS, 2)),
+            neurons,
+            domain,
+            first,
+            occurs,
         )
+
+    def run_descent(self, tensors: DescentTensors, steps: int, squarings: int) -> None:
+        (batch, rows, terms), count = tensors.rows.shape, tensors.values.shape[1]
+        work = partial(cpu_descent.workspace, rows, terms - 1, count)
+        effort = POINTS_PER_STEP * batch * count * (steps + 1)
+        _in_threads(cpu_descent.descend, batch, effort, work, *tensors, steps, squarings)

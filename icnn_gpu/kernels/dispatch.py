@@ -4,17 +4,19 @@ import torch
 from torch import Tensor
 
 from icnn_gpu.errors import InputError
-from icnn_gpu.kernels.interface import MAX_SCREENED_NEURONS, Backend, Evaluation
+from icnn_gpu.kernels.interface import MAX_SCREENED_NEURONS, Backend, Descent, Evaluation
 from icnn_gpu.kernels.reference import decode
 from icnn_gpu.kernels.selection import REFERENCE, fastest_backend
+from icnn_gpu.nets.folded import Folded
 from icnn_gpu.nets.networks import Networks, chunks
+from icnn_gpu.nets.samples import Samples
 
 SCREENED_AT_ONCE = 2**24
 
 
-def _backend_for(tensors: tuple[Tensor, ...], inputs: int, depth: int = 1) -> Backend:
+def _backend_for(tensors: tuple[Tensor, ...], inputs: int, plain: bool = True) -> Backend:
     differentiated = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors)
-    compiled = depth == 1 and inputs <= 2 and tensors[0].dtype in (torch.float32, torch.float64)
+    compiled = plain and inputs <= 2 and tensors[0].dtype in (torch.float32, torch.float64)
     return fastest_backend(tensors[0].device) if compiled and not differentiated else REFERENCE
 
 
@@ -30,11 +32,14 @@ def _batched(points: Tensor, batch: int, inputs: int) -> Tensor:
 def evaluate_networks(
     networks: Networks, points: Tensor, gradient: bool = False, backend: Backend | None = None
 ) -> Evaluation:
-    """In the type and on the device of `points`. Deep networks and autograd go through torch."""
+    """In the type and on the device of `points`.
+
+    Deep networks, skips, more than two inputs and autograd go through torch.
+    """
     points = _batched(points, len(networks), networks.inputs)
     networks = networks.map(lambda tensor: tensor.to(points))
-    tensors = (points, *networks.weights, *networks.biases)
-    backend = backend or _backend_for(tensors, networks.inputs, networks.depth)
+    tensors = (points, *networks.weights, *networks.biases, *networks.skips)
+    backend = backend or _backend_for(tensors, networks.inputs, networks.depth == 1 and not networks.skips)
     return backend.evaluate_networks(networks, points, gradient)
 
 
@@ -65,9 +70,14 @@ def screen_patterns(
         )
     domain = _batched(domain.mT, len(networks), networks.inputs).mT.detach().double()
     networks = networks.map(lambda tensor: tensor.detach().to(domain))
-    backend = backend or _backend_for((domain,), networks.inputs, networks.depth)
+    backend = backend or _backend_for((domain,), networks.inputs, networks.depth == 1)
     codes = [
         part.start + backend.screen(networks, domain, part.start, part.stop - part.start).nonzero()[:, 0]
         for part in chunks(len(networks) << neurons, SCREENED_AT_ONCE)
     ]
     return decode(torch.cat([domain.new_empty(0, dtype=torch.long), *codes]), neurons)
+
+
+def descend(networks: Folded, samples: Samples, steps: int, power: int = 2) -> Descent:
+    """Train networks of one hidden layer on Σ weight · |residual|^power. With no steps, only measure."""
+    return fastest_backend(networks.rows.device).descend(networks, samples, steps, power)

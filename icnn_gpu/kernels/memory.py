@@ -12,6 +12,17 @@ ALIGNMENT = 64  # So that no vector straddles two cache lines.
 _freed: deque[np.ndarray] = deque(maxlen=2)
 
 
+def _aligned_bytes(size: int) -> np.ndarray:
+    memory = np.empty(size + ALIGNMENT, np.uint8)
+    return memory[-memory.ctypes.data % ALIGNMENT :][:size]
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
+    array = _aligned_bytes(8 * math.prod(shape)).view(np.float64).reshape(shape)
+    array.fill(0)
+    return array
+
+
 def recycled_array(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """Uninitialised. Its memory is reused once the array itself is gone, so make no NumPy view of it."""
     size = math.prod(shape) * dtype.itemsize
@@ -21,8 +32,7 @@ def recycled_array(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     with suppress(IndexError):
         memory = _freed.pop()
     if memory is None or not size <= len(memory) <= 2 * size:
-        memory = np.empty(size + ALIGNMENT, np.uint8)
-        memory = memory[-memory.ctypes.data % ALIGNMENT :]
+        memory = _aligned_bytes(size)
     array = memory[:size].view(dtype).reshape(shape)
     weakref.finalize(array, _freed.append, memory)
     return array

@@ -1,10 +1,15 @@
 """The torch back end: any device and depth, differentiable, and the yardstick for the others."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
-from icnn_gpu.kernels.interface import Evaluation
+from icnn_gpu.kernels import reference_descent
+from icnn_gpu.kernels.interface import Descent, Evaluation
+from icnn_gpu.nets.folded import Folded
 from icnn_gpu.nets.networks import Networks, chunks
+from icnn_gpu.nets.samples import Samples
 from icnn_gpu.planes.polytopes import box_vertices, signs_reached, values_at, with_clipped, zero_band
 from icnn_gpu.planes.regions import affine_maps
 
@@ -33,9 +38,13 @@ class TorchBackend:
             values = batch.activations(points[part])
             slope = None
             if gradient:
-                slope = batch.weights[-1]
+                slope, direct = batch.weights[-1], batch.skips[-1] if batch.skips else 0
                 for layer in reversed(range(batch.depth)):
-                    slope = (slope * (values[layer + 1] > 0)) @ batch.weights[layer]
+                    slope = slope * (values[layer + 1] > 0)
+                    if layer and batch.skips:
+                        direct = direct + slope @ batch.skips[layer - 1]
+                    slope = slope @ batch.weights[layer]
+                slope = slope + direct
             results.append(Evaluation(values[-1][..., 0], slope))
         return _joined(results)
 
@@ -47,6 +56,17 @@ class TorchBackend:
             slope = slopes.gather(1, index[..., None].expand(-1, -1, slopes.shape[2])) if gradient else None
             results.append(Evaluation(value, slope, index.int() if active else None))
         return _joined(results)
+
+    def descend(self, networks: Folded, samples: Samples, steps: int, power: int) -> Descent:
+        unknowns = networks.rows.shape[1:].numel()
+        numbers = unknowns * (samples.values.shape[1] + 3 * unknowns)  # The Jacobian and the normal matrices.
+        parts = [
+            reference_descent.descend(networks[part], samples[part], steps, power)
+            for part in chunks(len(networks.rows), CHUNK_NUMBERS // numbers) or [slice(0)]
+        ]
+        trained, *reports = zip(*parts, strict=True)
+        rows = torch.cat([each.rows for each in trained])
+        return Descent(replace(networks, rows=rows), *map(torch.cat, reports))
 
     def screen(self, networks: Networks, domain: Tensor, first: int, count: int) -> Tensor:
         occurs = torch.zeros(count, dtype=torch.bool, device=domain.device)

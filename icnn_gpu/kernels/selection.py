@@ -1,44 +1,29 @@
-"""Choosing a device, and the fastest back end that is known to work on it."""
+"""The fastest back end that is known to work on a device."""
 
 import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import product
+from typing import Any, cast
 
 import torch
 
-from icnn_gpu.errors import InputError
 from icnn_gpu.kernels.interface import Backend
 from icnn_gpu.kernels.reference import TorchBackend
+from icnn_gpu.nets.folded import Folded
 from icnn_gpu.nets.networks import one_layer
+from icnn_gpu.nets.samples import evenly_weighted
 
 logger = logging.getLogger(__name__)
 REFERENCE = TorchBackend()
 
 
-def _why_no_cuda() -> str | None:
-    if not torch.backends.cuda.is_built():
-        return f"this torch ({torch.__version__}) was built without CUDA"
-    if not torch.cuda.is_available():
-        return "torch finds no NVIDIA GPU with a working driver"
-    try:
-        torch.ones(1, dtype=torch.float64, device="cuda").sum().item()
-    except RuntimeError as error:
-        return f"the GPU cannot run torch's kernels ({error})"
-    return None
+def is_out_of_memory(error: BaseException) -> bool:
+    """On the CPU, torch says so only in words."""
+    return isinstance(error, MemoryError | torch.OutOfMemoryError) or "can't allocate memory" in str(error)
 
 
-def choose_device(name: str) -> torch.device:
-    """CUDA or the CPU. Apple's MPS is never chosen: it has no float64."""
-    obstacle = None if name == "cpu" else _why_no_cuda()
-    if name == "cuda" and obstacle:
-        raise InputError(f"device is cuda, but {obstacle}. Use --device cpu or auto.")
-    return torch.device("cpu" if name == "cpu" or obstacle else "cuda")
-
-
-def compare_with_reference(backend: Backend, device: torch.device) -> None:
-    """Run every kernel on a small input; raises an AssertionError at the first mismatch."""
-    generator = torch.Generator().manual_seed(0)
+def _compare_evaluation(backend: Backend, device: torch.device, generator: torch.Generator) -> None:
     for dtype, inputs in product((torch.float32, torch.float64), (1, 2)):
         # Multiples of 1/8 make every sum exact, so that even ties must agree.
         weight, bias, output, offset, points = (
@@ -61,17 +46,62 @@ def compare_with_reference(backend: Backend, device: torch.device) -> None:
         torch.testing.assert_close(*results)
 
 
-def backend_or_reference(build: Callable[[], Backend], device: torch.device, verify: bool) -> Backend:
-    try:
-        backend = build()
-        if verify:
-            compare_with_reference(backend, device)
-    except Exception as error:  # Whatever is missing or wrong, torch can do the work.
-        logger.warning(
-            "The compiled kernels do not work on %s, so torch runs there instead: %s", device, error
+def _compare_descent(backend: Backend, device: torch.device, generator: torch.Generator) -> None:
+    # The second is too large for a GPU's shared memory.
+    for inputs, neurons, power in ((2, 4, 2), (7, 9, 4)):
+        points, rows = (
+            (2 * torch.rand(shape, dtype=torch.float64, generator=generator) - 1).to(device)
+            for shape in ((500, inputs), (2, neurons + 1, inputs + 1))
         )
-        return REFERENCE
-    return backend
+        rows[..., -1] /= 4
+        signs = torch.ones_like(rows[..., 0])
+        signs[0, :2] = signs.new_tensor([-1, 0])
+        networks = Folded(rows, signs, torch.tensor([False, True], device=device))
+        samples = evenly_weighted(
+            points, networks(points.expand(2, -1, -1)) + points.square().mean(dim=1) / 8
+        )
+        mine, expected = (each.descend(networks, samples, 2, power) for each in (backend, REFERENCE))
+        torch.testing.assert_close((mine.networks.rows, *mine[1:]), (expected.networks.rows, *expected[1:]))
+
+
+def compare_with_reference(backend: Backend, device: torch.device) -> None:
+    """Run every kernel on a small input; raises an AssertionError at the first mismatch."""
+    generator = torch.Generator().manual_seed(0)
+    _compare_evaluation(backend, device, generator)
+    _compare_descent(backend, device, generator)
+
+
+class Guarded:
+    """A compiled back end, until it is missing, wrong or fails. From then on, torch does the work."""
+
+    def __init__(self, build: Callable[[], Backend], device: torch.device, verify: bool) -> None:
+        self._device, self.failure = device, ""
+        try:
+            self.backend = build()
+            if verify:
+                compare_with_reference(self.backend, device)
+        except Exception as error:
+            self._give_up(error)
+
+    def _give_up(self, error: Exception) -> None:
+        self.backend, self.failure = REFERENCE, str(error).strip().partition("\n")[0] or repr(error)
+        logger.warning(
+            "The compiled kernels do not work on %s, so torch runs there instead: %s",
+            self._device,
+            self.failure,
+        )
+
+    def _call(self, name: str, *arguments: object) -> Any:
+        try:
+            return getattr(self.backend, name)(*arguments)
+        except Exception as error:  # Numba compiles a kernel only when it is first called.
+            if self.backend is REFERENCE or is_out_of_memory(error):
+                raise
+            self._give_up(error)
+        return self._call(name, *arguments)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        return partial(self._call, name)
 
 
 @cache
@@ -87,4 +117,4 @@ def fastest_backend(device: torch.device) -> Backend:
 
     if device.type not in ("cpu", "cuda"):
         return REFERENCE
-    return backend_or_reference(build, device, verify=device.type == "cuda")
+    return cast(Backend, Guarded(build, device, verify=device.type == "cuda"))

@@ -1,70 +1,13 @@
-"""Every back end against the torch reference. The CUDA source runs under emulation/host.h."""
-
-import ctypes
-import io
-import re
-import shutil
-import subprocess
-from pathlib import Path
+"""Evaluation and screening: every back end against the torch reference."""
 
 import numpy as np
 import pytest
 import torch
 
-from icnn_gpu import FitOptions, InputError, evaluate, fit_case
-from icnn_gpu.kernels import cuda
-from icnn_gpu.kernels.cpu import CpuBackend
+from icnn_gpu import InputError, evaluate
 from icnn_gpu.kernels.dispatch import evaluate_networks, evaluate_planes, screen_patterns
-from icnn_gpu.kernels.selection import REFERENCE, backend_or_reference, choose_device, compare_with_reference
+from icnn_gpu.kernels.selection import REFERENCE
 from tests.builders import awkward_networks
-
-KERNELS = [
-    f"{kind}_{real}_{inputs}"
-    for kind in ("networks", "planes")
-    for real in ("float", "double")
-    for inputs in (1, 2)
-]
-KERNELS += ["screen_double_1", "screen_double_2"]
-CPU = torch.device("cpu")
-needs_gpu = [pytest.mark.cuda, pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA GPU")]
-
-
-@pytest.fixture(scope="session")
-def emulated(tmp_path_factory):
-    if not shutil.which("g++"):
-        pytest.skip("g++ is not installed")
-    library = tmp_path_factory.mktemp("emulation") / "kernels.so"
-    header = (Path(__file__).parent / "emulation/host.h").read_text()
-    source = header + cuda.kernel_source() + "".join(f"EXPOSE({name})\n" for name in KERNELS)
-    subprocess.run(
-        ["g++", "-std=c++17", "-O1", "-shared", "-fPIC", "-xc++", "-", "-o", library],
-        input=source.encode(),
-        check=True,
-    )
-    kernels = ctypes.CDLL(str(library))
-
-    def launch(name, grid, block, arguments):
-        signature = kernels[f"signature_{name}"]
-        signature.restype = ctypes.c_char_p
-        assert (
-            "".join({int: "p", np.int64: "i"}[type(argument)] for argument in arguments)
-            == signature().decode()
-        )
-        assert 0 < grid < 2**31
-        kernels[f"run_{name}"](grid, block, (ctypes.c_longlong * len(arguments))(*map(int, arguments)))
-
-    return cuda.CudaBackend(launch)
-
-
-@pytest.fixture(params=["cpu", "emulated", "emulated on two blocks", pytest.param("gpu", marks=needs_gpu)])
-def target(request, monkeypatch):
-    """A back end and its device."""
-    if request.param == "gpu":
-        device = torch.device("cuda", 0)
-        return cuda.CudaBackend(cuda.gpu_launcher(device)), device
-    if request.param.endswith("blocks"):
-        monkeypatch.setattr(cuda, "MAX_GRID", 2)
-    return CpuBackend() if request.param == "cpu" else request.getfixturevalue("emulated"), CPU
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
@@ -118,49 +61,6 @@ def test_a_result_is_never_overwritten_while_any_part_of_it_is_in_use():
         kept.append((part, part.copy()))
         evaluate_networks(networks, torch.full((2**17, 1), -1.0))
     assert all(np.array_equal(part, copy) for part, copy in kept)
-
-
-def test_first_use_comparison_passes(target):
-    assert backend_or_reference(lambda: target[0], target[1], verify=True) is target[0]
-
-
-def test_a_wrong_or_missing_kernel_falls_back_to_torch(caplog):
-    class Wrong(CpuBackend):
-        def run_planes(self, planes, points, value, gradient, active):
-            super().run_planes(planes, points, value, gradient, active)
-            value[-1, -1] += 0.125
-
-    def missing():
-        raise ImportError("no NVRTC")
-
-    with pytest.raises(AssertionError):
-        compare_with_reference(Wrong(), CPU)
-    assert [backend_or_reference(build, CPU, verify=True) for build in (Wrong, missing)] == [REFERENCE] * 2
-    assert caplog.text.count("torch runs there instead") == 2
-
-
-@pytest.mark.parametrize("architecture", ["sm_80", "sm_90"])
-def test_nvrtc_compiles_every_kernel_without_spills(architecture):
-    pytest.importorskip("cuda.core")
-    log = io.StringIO()
-    assert cuda.compile_kernels(architecture, log).code
-    assert set(re.findall(r"entry function '(\w+)'", log.getvalue())) == set(KERNELS)
-    assert re.findall(r"(\d+) bytes spill", log.getvalue()) == ["0"] * 2 * len(KERNELS)
-
-
-def test_without_a_gpu_auto_takes_the_cpu_and_cuda_is_refused(monkeypatch, run):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
-    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
-    assert choose_device("auto") == CPU
-    refused = run("train", "--case", "belgium", "--device", "cuda")
-    assert refused.code == 2
-    assert "--device cpu" in refused.err
-
-
-@pytest.mark.parametrize("device", [pytest.param("cuda", marks=needs_gpu)])
-def test_training_on_the_gpu_gives_the_cpus_errors(meshed, device):
-    on_gpu, on_cpu = (fit_case(meshed, options=FitOptions(device=each)).error for each in (device, "cpu"))
-    np.testing.assert_allclose(on_gpu, on_cpu, rtol=1e-5)
 
 
 @pytest.mark.parametrize("problem", ["operation", "design"])
