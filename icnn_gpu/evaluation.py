@@ -5,9 +5,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import torch
 
-from icnn_gpu.bundle.data import Bundle
+from icnn_gpu.bundle.data import Bundle, Part
 from icnn_gpu.errors import InputError
-from icnn_gpu.kernels.dispatch import evaluate_planes
+from icnn_gpu.kernels.dispatch import evaluate_networks, evaluate_planes
+from icnn_gpu.nets.networks import Networks
 
 OUTSIDE = ("raise", "extrapolate", "nan")
 
@@ -18,6 +19,10 @@ class Values(NamedTuple):
     value: Any  # (surrogates, points)
     gradient: Any = None  # (surrogates, points, inputs)
     active: Any = None  # (surrogates, points, 2): the row of the convex and of the concave plane
+
+
+def networks_of(part: Part) -> Networks:
+    return Networks(*(tuple(map(torch.tensor, arrays)) for arrays in (part.weights, part.biases, part.skips)))
 
 
 def evaluate(
@@ -41,8 +46,16 @@ def evaluate(
         points if isinstance(points, torch.Tensor) else torch.from_numpy(np.require(points, None, ["C", "W"]))
     )
     tensor = tensor if tensor.dtype == torch.float32 else tensor.double()
-    upper = evaluate_planes(torch.from_numpy(bundle.convex.padded_planes), tensor, gradient, active)
-    lower = evaluate_planes(torch.from_numpy(-bundle.concave.padded_planes), tensor, gradient, active)
+    if bundle.has_planes:
+        upper = evaluate_planes(torch.from_numpy(bundle.convex.padded_planes), tensor, gradient, active)
+        lower = evaluate_planes(torch.from_numpy(-bundle.concave.padded_planes), tensor, gradient, active)
+    elif active:
+        raise InputError(
+            "A bundle of more than two inputs holds no planes, so none is active. Leave that out."
+        )
+    else:
+        upper = evaluate_networks(networks_of(bundle.convex), tensor, gradient)
+        lower = evaluate_networks(-networks_of(bundle.concave), tensor, gradient)
     value = upper.value - lower.value if tensor.requires_grad else upper.value.sub_(lower.value)
     slope = None if upper.gradient is None or lower.gradient is None else upper.gradient - lower.gradient
     rows = (

@@ -1,6 +1,7 @@
 """The cells on which a surrogate is linear, worked out from its hyperplanes alone."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +18,10 @@ class Cell:
 
 
 def box_vertices(box: np.ndarray) -> np.ndarray:
-    return box.T if len(box) == 1 else np.stack([box[0, [0, 1, 1, 0]], box[1, [0, 0, 1, 1]]], axis=1)
+    """(corners, inputs). A rectangle's are in order around it."""
+    if len(box) == 2:
+        return np.stack([box[0, [0, 1, 1, 0]], box[1, [0, 0, 1, 1]]], axis=1)
+    return np.array(list(product(*box)))
 
 
 def _clipped(vertices: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -7,24 +7,37 @@ from typing import Any
 
 import numpy as np
 
+from icnn_gpu.bundle.network import Network
 from icnn_gpu.errors import BundleError
 
 WEYMOUTH = "weymouth"
 CUSTOM = "custom"
+# n neurons have up to about n^inputs / inputs! planes. Beyond this, the network itself is far smaller.
+MAX_PLANE_INPUTS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """max(convex) + min(concave), over rows [slopes, intercept]. `error` bounds law − surrogate."""
+    """max(convex) + min(concave), over rows [slopes, intercept]. `error` bounds law − surrogate.
+
+    With more than two inputs there are no rows, and the surrogate is the sum of its two `networks`.
+    """
 
     id: str
     domain: np.ndarray  # (inputs, 2)
     convex: np.ndarray  # (planes, inputs + 1)
     concave: np.ndarray
     error: tuple[float, float]
+    networks: tuple[Network, Network] | None = None  # The convex one and the concave one.
+
+    @property
+    def has_planes(self) -> bool:
+        return len(self.convex) > 0
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """(..., inputs) -> (...)"""
+        if self.networks and not self.has_planes:
+            return self.networks[0](points) + self.networks[1](points)
         return heights(self.convex, points).max(axis=-1) + heights(self.concave, points).min(axis=-1)
 
 
@@ -44,7 +57,13 @@ class Part:
     weights: tuple[np.ndarray, ...]  # For each layer: (surrogates, outputs, inputs)
     biases: tuple[np.ndarray, ...]  # For each layer: (surrogates, outputs)
     planes: np.ndarray  # (all planes, inputs + 1), one surrogate's after another's
-    counts: np.ndarray  # (surrogates,) planes of each, at least 1
+    counts: np.ndarray  # (surrogates,) planes of each: at least 1, or 0 throughout
+    skips: tuple[np.ndarray, ...] = ()  # As in `Network`.
+
+    def network_of(self, index: int) -> Network:
+        return Network(
+            *(tuple(array[index] for array in arrays) for arrays in (self.weights, self.biases, self.skips))
+        )
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -56,6 +75,8 @@ class Part:
     @cached_property
     def needed_counts(self) -> np.ndarray:
         """As `counts`, but 0 for a network that is zero throughout, which needs no plane."""
+        if not len(self.planes):
+            return self.counts
         return np.where((self.counts == 1) & ~self.planes[self.starts].any(axis=1), 0, self.counts)
 
     @cached_property
@@ -77,6 +98,18 @@ class Bundle:
     case: str = ""
     fingerprint: str = ""
     config: Mapping[str, Any] = field(default_factory=dict)
+    samples: np.ndarray | None = None  # (surrogates, samples, inputs + 1): some of what was fitted
+    held_out_error: np.ndarray | None = None  # (surrogates,) root mean squares; NaN where samples were few
+
+    @property
+    def has_planes(self) -> bool:
+        return len(self.inputs) <= MAX_PLANE_INPUTS
+
+    @property
+    def neuron_counts(self) -> np.ndarray:
+        """Of the hidden neurons that feed another, in both networks."""
+        layers = (*self.convex.weights[1:], *self.concave.weights[1:])
+        return np.sum([weight.any(axis=1).sum(axis=1) for weight in layers], axis=0)
 
     @property
     def certified(self) -> bool:
@@ -114,4 +147,5 @@ class Bundle:
             self.convex.planes_of(index),
             self.concave.planes_of(index),
             (low, high),
+            (self.convex.network_of(index), self.concave.network_of(index)) if self.convex.weights else None,
         )

@@ -1,7 +1,7 @@
 """Pictures of a bundle's fits and errors."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,26 +32,56 @@ def plot_fits(bundle: Bundle, path: str | Path, count: int = 4) -> None:
     figure = Figure(figsize=(3.6 * columns, 5.6), layout="constrained")
     axes = figure.subplots(2, columns, sharex="col", squeeze=False)
     for column, index in enumerate(worst):
-        _draw(bundle, bundle[int(index)], axes[0, column], axes[1, column])
+        _draw(bundle, int(index), axes[0, column], axes[1, column])
     axes[0, 0].set_ylabel("surrogate")
-    axes[1, 0].set_ylabel("law − surrogate" if bundle.certified else "error range on the samples")
+    axes[1, 0].set_ylabel("law − surrogate" if bundle.certified else "value − surrogate")
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=110)
 
 
-def _draw(bundle: Bundle, surrogate: Surrogate, fit: "Axes", error: "Axes") -> None:
+def _draw(bundle: Bundle, index: int, fit: "Axes", error: "Axes") -> None:
+    surrogate = bundle[index]
+    if bundle.has_planes:
+        _draw_slices(bundle, surrogate, fit, error)
+    if bundle.samples is not None:
+        points, values = bundle.samples[index, :, :-1], bundle.samples[index, :, -1]
+        dots: dict[str, Any] = {"marker": ".", "markersize": 3, "linestyle": "", "color": "0.3", "zorder": 1}
+        # Along any one of many inputs, a function is only a cloud.
+        along, fitted = points[:, 0] if bundle.has_planes else values, surrogate(points)
+        if len(bundle.inputs) == 1:
+            fit.plot(along, values, label="samples", **dots)
+        elif not bundle.has_planes:
+            fit.plot(along, fitted, label="samples", **dots)
+            fit.axline((values[0], values[0]), slope=1, linewidth=1, label="a perfect fit")
+        error.plot(along, values - fitted, label="samples", **dots)
+    error.axhspan(*surrogate.error, color="0.92", zorder=0, label="error bounds")
+    size = (
+        f"{bundle.plane_counts[index]} planes"
+        if bundle.has_planes
+        else f"{bundle.neuron_counts[index]} neurons"
+    )
+    fit.set_title(printable(f"{surrogate.id[:24]}: {size}"), parse_math=False)
+    error.set_xlabel(printable(bundle.inputs[0]) if bundle.has_planes else "value", parse_math=False)
+    for axes in (fit, error):
+        if axes.get_legend_handles_labels()[0]:
+            for text in axes.legend(fontsize="small", framealpha=0.8).get_texts():
+                text.set_parse_math(False)
+
+
+def _draw_slices(bundle: Bundle, surrogate: Surrogate, fit: "Axes", error: "Axes") -> None:
     first = np.linspace(surrogate.domain[0, 0], surrogate.domain[0, 1], 1201)
     slices = [*surrogate.domain[1], surrogate.domain[1].mean()] if len(bundle.inputs) == 2 else [None]
     for second in slices:
         points = first[:, None] if second is None else np.stack([first, np.full_like(first, second)], axis=1)
-        fit.plot(first, surrogate(points), label=f"{bundle.inputs[-1]} = {second or 0:.4g}")
+        label = "surrogate" if second is None else printable(f"{bundle.inputs[-1]} = {second:.4g}")
+        fit.plot(first, surrogate(points), label=label)
         if bundle.certified:
-            fit.plot(first, weymouth(points), ":", color="black", linewidth=1)
+            fit.plot(
+                first,
+                weymouth(points),
+                ":",
+                color="black",
+                linewidth=1,
+                label="law" if second == slices[-1] else "",
+            )
             error.plot(first, weymouth(points) - surrogate(points), linewidth=0.9)
-    error.axhspan(*surrogate.error, color="0.92", zorder=0)
-    planes = bundle.plane_counts[bundle.ids.index(surrogate.id)]
-    fit.set_title(printable(f"{surrogate.id[:24]}: {planes} planes"), parse_math=False)
-    error.set_xlabel(printable(bundle.inputs[0]), parse_math=False)
-    if len(slices) > 1:
-        for text in fit.legend(frameon=False, fontsize="small").get_texts():
-            text.set_parse_math(False)

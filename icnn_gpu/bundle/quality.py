@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from icnn_gpu.bundle.cells import box_vertices
 from icnn_gpu.bundle.data import Bundle, weymouth
 
 
@@ -19,13 +20,27 @@ def error_over_limit(bundle: Bundle) -> np.ndarray | None:
     return bundle.largest_errors * 8 * np.maximum(*used).clip(min=1) ** 2 / width**2
 
 
-def relative_errors(bundle: Bundle) -> np.ndarray:
-    """Each largest error over the function's largest magnitude at the corners of its domain."""
-    picks = np.array([[0], [1]] if len(bundle.inputs) == 1 else [[0, 0], [0, 1], [1, 0], [1, 1]])
-    corners = bundle.domain[:, np.arange(len(bundle.inputs)), picks]
+def _peaks(bundle: Bundle) -> np.ndarray:
+    """Each function's largest magnitude at the corners of its domain, and at the samples that are kept."""
+    inputs = np.arange(len(bundle.inputs))
+    corners = bundle.domain[:, inputs, box_vertices(np.tile([0, 1], (len(inputs), 1)))]
     if bundle.certified:
         values = weymouth(corners)
     else:
         values = np.array([surrogate(points) for surrogate, points in zip(bundle, corners, strict=True)])
+    if bundle.samples is not None:
+        values = np.hstack([values, bundle.samples[..., -1]])
     peak = np.abs(values).max(axis=1, initial=0)
-    return bundle.largest_errors / np.where(peak > 0, peak, 1)
+    return np.where(peak > 0, peak, 1)
+
+
+def relative_errors(bundle: Bundle) -> np.ndarray:
+    return bundle.largest_errors / _peaks(bundle)
+
+
+def relative_held_out_errors(bundle: Bundle) -> np.ndarray | None:
+    """Over the largest magnitude of the samples alone, which is the same for every fit of them."""
+    if bundle.held_out_error is None or bundle.samples is None:
+        return None
+    peak = np.abs(bundle.samples[:, 2:, -1]).max(axis=1)  # The first two depend on the fit.
+    return bundle.held_out_error / np.where(peak > 0, peak, 1)

@@ -10,14 +10,16 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from icnn_gpu.bundle.data import Bundle, Part
+from icnn_gpu.bundle.data import MAX_PLANE_INPUTS, Bundle, Part
+from icnn_gpu.bundle.network import Network
 from icnn_gpu.errors import BundleError
 from icnn_gpu.files import write_atomically
 
-FORMAT_VERSION = 1
-PLANES_FORMAT_VERSION = 1
+# A file gets the lowest version that can hold it, so that earlier releases open what they can.
+FORMAT_VERSION = 2
 _METADATA_KEY = "icnn_gpu"  # A single key, since safetensors writes several in no fixed order.
 _PARTS = ("convex", "concave")
+_OPTIONAL = ("samples", "held_out_error")
 _DESCRIPTION = ("law", "case", "fingerprint", "config")
 _REMEDY = "Copy it again, or make a new one with `python -m train`."
 
@@ -29,6 +31,15 @@ def _checksum(tensors: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) ->
     return digest.hexdigest()
 
 
+def _version(bundle: Bundle) -> int:
+    extras = any(getattr(bundle, name) is not None for name in _OPTIONAL)
+    return (
+        FORMAT_VERSION
+        if extras or bundle.convex.skips or bundle.concave.skips or not bundle.has_planes
+        else 1
+    )
+
+
 def save_bundle(bundle: Bundle, path: str | Path) -> None:
     tensors = {"domain": bundle.domain, "error": bundle.error}
     for name in _PARTS:
@@ -36,9 +47,11 @@ def save_bundle(bundle: Bundle, path: str | Path) -> None:
         tensors |= {f"{name}.planes": part.planes, f"{name}.counts": part.counts}
         tensors |= {f"{name}.weight.{layer}": weight for layer, weight in enumerate(part.weights)}
         tensors |= {f"{name}.bias.{layer}": bias for layer, bias in enumerate(part.biases)}
+        tensors |= {f"{name}.skip.{layer}": skip for layer, skip in enumerate(part.skips, start=1)}
+    tensors |= {name: getattr(bundle, name) for name in _OPTIONAL if getattr(bundle, name) is not None}
     tensors = {name: np.ascontiguousarray(tensor) for name, tensor in tensors.items()}
     metadata = {name: getattr(bundle, name) for name in ("ids", "inputs", *_DESCRIPTION)}
-    metadata["format_version"] = FORMAT_VERSION
+    metadata["format_version"] = _version(bundle)
     metadata["checksum"] = _checksum(tensors, metadata)
     write_atomically(
         path, safetensors.numpy.save(tensors, {_METADATA_KEY: json.dumps(metadata, sort_keys=True)})
@@ -82,13 +95,20 @@ def _assemble(tensors: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) ->
         weights, biases = (
             tuple(tensors[f"{name}.{kind}.{layer}"] for layer in layers) for kind in ("weight", "bias")
         )
-        parts.append(Part(weights, biases, tensors[f"{name}.planes"], tensors[f"{name}.counts"]))
+        skipped = layers[1:] if f"{name}.skip.1" in tensors else ()
+        skips = tuple(tensors[f"{name}.skip.{layer}"] for layer in skipped)
+        parts.append(Part(weights, biases, tensors[f"{name}.planes"], tensors[f"{name}.counts"], skips))
         sizes = [inputs, *(bias.shape[1] for bias in biases[:-1]), 1]
         expected |= {f"{name}.counts": (count,), f"{name}.planes": (parts[-1].counts.sum(), inputs + 1)}
         expected |= {f"{name}.weight.{layer}": (count, sizes[layer + 1], sizes[layer]) for layer in layers}
         expected |= {f"{name}.bias.{layer}": (count, sizes[layer + 1]) for layer in layers}
-        if len(layers) < 2 or (parts[-1].counts < 1).any():
+        expected |= {f"{name}.skip.{layer}": (count, sizes[layer + 1], inputs) for layer in skipped}
+        if len(layers) < 2 or (np.sign(parts[-1].counts) != (inputs <= MAX_PLANE_INPUTS)).any():
             raise ValueError(f"the {name} networks lack layers or planes")
+    if "samples" in tensors:
+        expected["samples"] = (count, tensors["samples"].shape[1], inputs + 1)
+    if "held_out_error" in tensors and tensors["held_out_error"].shape != (count,):
+        raise ValueError("held_out_error has not one number for each surrogate")
     for name, shape in expected.items():
         if tensors[name].shape != shape or not np.isfinite(tensors[name]).all():
             raise ValueError(f"{name} is not a finite array of shape {shape}")
@@ -101,20 +121,35 @@ def _assemble(tensors: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) ->
         concave,
         tensors["error"],
         **{name: metadata[name] for name in _DESCRIPTION},
+        samples=tensors.get("samples"),
+        held_out_error=tensors.get("held_out_error"),
     )
 
 
-def save_planes(bundle: Bundle, path: str | Path) -> None:
-    """Write the hyperplanes as plain JSON, for any other modelling system."""
-    surrogates = [
-        {
-            "id": surrogate.id,
-            "domain": surrogate.domain.tolist(),
-            "convex": surrogate.convex[: bundle.convex.needed_counts[index]].tolist(),
-            "concave": surrogate.concave[: bundle.concave.needed_counts[index]].tolist(),
-            "error": list(surrogate.error),
-        }
-        for index, surrogate in enumerate(bundle)
+def _layers(network: Network) -> list[dict[str, list]]:
+    return [
+        {"weight": weight.tolist(), "bias": bias.tolist(), "skip": network.skip(layer).tolist()}
+        for layer, (weight, bias) in enumerate(zip(network.weights, network.biases, strict=True))
     ]
-    header = {"format_version": PLANES_FORMAT_VERSION, "inputs": bundle.inputs, "certified": bundle.certified}
+
+
+def save_planes(bundle: Bundle, path: str | Path) -> None:
+    """Write the hyperplanes as plain JSON, for other modelling systems; the networks, if there are none."""
+    surrogates = []
+    for index, surrogate in enumerate(bundle):
+        parts: dict[str, Any] = {}
+        for name in _PARTS:
+            part: Part = getattr(bundle, name)
+            if bundle.has_planes:
+                parts[name] = part.planes_of(index)[: part.needed_counts[index]].tolist()
+            else:
+                parts[f"{name}_layers"] = _layers(part.network_of(index))
+        surrogates.append(
+            {"id": surrogate.id, "domain": surrogate.domain.tolist(), **parts, "error": list(surrogate.error)}
+        )
+    header = {
+        "format_version": 1 if bundle.has_planes else 2,
+        "inputs": bundle.inputs,
+        "certified": bundle.certified,
+    }
     write_atomically(path, json.dumps({**header, "surrogates": surrogates}))

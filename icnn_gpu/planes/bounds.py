@@ -11,7 +11,7 @@ ROUNDING = 1e-12  # Of the law's peak.
 
 def weymouth(points: Tensor) -> Tensor:
     """φ|φ|, or φ|φ|/d if the last axis holds two inputs."""
-    value = points[..., 0] * points[..., 0].abs()
+    value = points[..., 0].abs().mul_(points[..., 0])
     return value / points[..., 1] if points.shape[-1] == 2 else value
 
 

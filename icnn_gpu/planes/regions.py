@@ -43,7 +43,18 @@ def affine_maps(networks: Networks, owner: Tensor, pattern: Tensor, layer: int) 
 
 def planes_of(networks: Networks, owner: Tensor, pattern: Tensor) -> Tensor:
     """(regions, inputs + 1): the hyperplane [slopes, intercept] of each pattern."""
-    return affine_maps(networks, owner, pattern, networks.depth)[:, 0]
+    if networks.depth > 1 or not len(owner):
+        return affine_maps(networks, owner, pattern, networks.depth)[:, 0]
+    # With each network's patterns as the rows of one matrix, its weights need no copy for each region.
+    order, counts = owner.argsort(stable=True), owner.bincount(minlength=len(networks))
+    slot = torch.empty_like(owner).scatter_(0, order, torch.arange(len(owner), device=owner.device))
+    slot -= (counts.cumsum(dim=0) - counts)[owner]
+    patterns = pattern.new_zeros(len(networks), int(counts.max()), pattern.shape[1])
+    patterns[owner, slot] = pattern
+    whole = networks.with_skips()
+    rows = torch.cat([whole.weights[0], whole.biases[0][..., None]], dim=2) * whole.weights[1].mT
+    affine = torch.cat([whole.skips[0], whole.biases[1][..., None]], dim=2)
+    return torch.baddbmm(affine, patterns.to(rows), rows)[owner, slot]
 
 
 def _intervals(networks: Networks, domain: Tensor) -> Regions:
