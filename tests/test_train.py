@@ -3,16 +3,24 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import safetensors
+import torch
 import wandb
 
-from icnn_gpu import load_bundle
+from icnn_gpu import FitOptions, load_bundle
+from icnn_gpu.bundle.quality import error_over_limit
+from icnn_gpu.fitting import placement
+from icnn_gpu.fitting.fit import Fit
+from icnn_gpu.fitting.jobs import case_job
 from tests.builders import ROOT
 from train import sweep
 from train.cli import parse_flags
@@ -187,6 +195,53 @@ def test_a_killed_and_resumed_run_gives_the_same_bundle(run):
     assert not Path("resumed.resume").exists()
 
 
+def test_a_descent_in_the_kernels_resumes_to_the_same_bundle(run, monkeypatch):
+    flags, real = ("--case", "belgium", "--init", "random", "--finish", "reweight", *QUIET), Fit.step
+
+    def stopped(fit, number):
+        if number == 5:
+            raise KeyboardInterrupt
+        real(fit, number)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Fit, "step", stopped)
+        assert run("train", *flags, "--out", "resumed", "--checkpoint-seconds", 0).code == 130
+    assert "other options" in run("train", *flags, "--affine", "--out", "resumed", "--resume").err
+    assert "Resuming after step 5" in run("train", *flags, "--out", "resumed", "--resume").err
+    assert "Training on the CPU" in run("train", *flags, "--out", "whole").err
+    assert Path("resumed").read_bytes() == Path("whole").read_bytes()
+
+
+def test_a_checkpoint_of_format_1_resumes(run):
+    shutil.copy(ROOT / "checkpoints/format-1.resume", "bundle.resume")
+    flags = ("--case", "belgium", "--init", "random", "--steps", 200, "--optimizer", "adam", *QUIET)
+    assert "other options" in run("train", *flags, "--neurons", 9, "--out", "bundle", "--resume").err
+    with safetensors.safe_open("bundle.resume", "pt") as file:
+        steps = file.metadata()["steps"]
+    resumed = run("train", *flags, "--out", "bundle", "--resume")
+    assert f"Resuming after step {steps}." in resumed.err
+    assert error_over_limit(load_bundle("bundle")).max() < 1.01
+
+
+@pytest.mark.parametrize("task", ["0", "2"])
+def test_one_device_runs_inside_a_slurm_job_of_several_tasks(run, monkeypatch, task):
+    job = {"NTASKS": "4", "JOB_NAME": "plan", "JOB_ID": "7", "NODEID": "0", "PROCID": task, "LOCALID": task}
+    for name, value in job.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    assert run("train", "--case", "belgium", "--out", "bundle", *QUIET).code == 0
+    assert len(load_bundle("bundle")) == 24
+    assert run("optimize", "solve", "belgium").code == 0
+
+
+def test_auto_keeps_small_jobs_off_a_gpu(meshed, monkeypatch):
+    monkeypatch.setattr(placement, "choose_device", lambda name, too_small: too_small)
+    job, options = case_job(meshed, "design", None), FitOptions(init="random")
+    many = replace(job, target=job.target[torch.arange(32).repeat(200)])
+    assert "before a GPU had started" in placement.place(job, options)
+    assert "idle" in placement.place(replace(job, target=job.target[:2]), replace(options, steps=10**5))
+    assert placement.place(many, options) == placement.place(job, options, shared_out=True) == ""
+
+
 def test_two_ranks_give_the_bundle_of_one(run, monkeypatch):
     monkeypatch.setitem(os.environ, "MASTER_ADDR", "127.0.0.1")
     flags = (*DESCENT, "--steps", 20, "--device", "cpu", "--checkpoint-seconds", 0)
@@ -238,3 +293,23 @@ def test_random_and_bayes_sweeps(run, method, workers):
     neurons = [int(row["neurons"]) for row in trials()]
     assert len(neurons) == 7
     assert 2 <= min(neurons) < max(neurons) == load_bundle("swept/best.safetensors").config["neurons"] <= 30
+
+
+def test_a_sweep_over_samples_ranks_on_the_held_out_error(run):
+    points = np.random.default_rng(0).uniform(-2, 2, (200, 3))
+    values = (points**2).sum(axis=1) + np.random.default_rng(1).normal(0, 0.5, len(points))
+    np.savetxt("samples.csv", np.column_stack([points, values]), delimiter=",", header="a,b,c,y", comments="")
+    fixed = "command: [python, -m, train, --samples, samples.csv, --wandb=off]"
+    Path("s.yaml").write_text(f"{fixed}\nmethod: grid\nparameters:\n  neurons: {{values: [1, 8, 100]}}\n")
+    swept = run("train", "sweep", "s.yaml", "--out", "swept")
+    best = min(trials(), key=lambda row: float(row["held_out_error"]))
+    assert f"trial {best['trial']}, with held_out_error" in swept.out
+    fresh = np.random.default_rng(2).uniform(-1.9, 1.9, (2000, 3))
+    true_errors = [
+        np.std(load_bundle(f"swept/trial-{n}.safetensors")[0](fresh) - (fresh**2).sum(axis=1))
+        for n in range(3)
+    ]
+    assert int(best["trial"]) == np.argmin(true_errors)
+    sized = run("train", "--samples", "samples.csv", "--tolerance", 2.5, "--out", "sized", *QUIET)
+    assert "Held-out error" in sized.out
+    assert load_bundle("sized").largest_errors[0] <= 2.5

@@ -17,9 +17,23 @@ from icnn_gpu.errors import InputError
 from icnn_gpu.files import write_atomically
 from icnn_gpu.fitting.jobs import Job
 from icnn_gpu.fitting.options import FitOptions
+from icnn_gpu.fitting.schedule import Schedule
 
 logger = logging.getLogger(__name__)
-CHECKPOINT_VERSION = "1"
+CHECKPOINT_VERSION = "2"
+# What format 1 knew of the options, in the order of its digest, and what still serves of its state.
+FIRST_OPTIONS = (
+    "neurons",
+    "layers",
+    "init",
+    "optimizer",
+    "steps",
+    "learning_rate",
+    "finish",
+    "finish_steps",
+    "seed",
+)
+FIRST_STATE = ("parameters", "best", "moments")
 WORK_PER_SAVE = 20  # Training runs at least this many times as long as the last save took.
 
 
@@ -35,17 +49,24 @@ class Checkpoint(Callback):
 
     def __init__(self, path: Path, job: Job, options: FitOptions, seconds: float) -> None:
         self.path, self._seconds, self._due = path, seconds, time.monotonic() + seconds
-        settings = [getattr(options, spec.name) for spec in fields(FitOptions) if spec.name != "device"]
-        data = {name: value for name, value in vars(job.target).items() if isinstance(value, Tensor)}
-        self._run = _digest(repr((settings, job.ids, job.tolerance, job.target.signs)), data)
+        changed = {
+            spec.name: getattr(options, spec.name)
+            for spec in fields(FitOptions)
+            if getattr(options, spec.name) != spec.default
+        }
+        settings = [getattr(options, name) for name in FIRST_OPTIONS]
+        settings += [pair for pair in changed.items() if pair[0] not in (*FIRST_OPTIONS, "device")]
+        self._run = _digest(
+            repr((settings, job.ids, job.tolerance, job.target.signs)), job.target.given_data()
+        )
 
-    def load(self) -> tuple[int, dict[str, Tensor]]:
-        """The number of steps done, and the state after them."""
+    def load(self, schedule: Schedule) -> tuple[int, dict[str, Tensor]]:
+        """The number of rounds done, and the state after them."""
         remedy = "Leave out --resume to start again."
         try:
             with safetensors.safe_open(self.path, "pt") as file:
                 about, state = file.metadata(), {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-            if about["format_version"] != CHECKPOINT_VERSION or about["checksum"] != _digest(
+            if about["format_version"] not in ("1", CHECKPOINT_VERSION) or about["checksum"] != _digest(
                 about["steps"], state
             ):
                 raise ValueError("its version or checksum is wrong")
@@ -55,6 +76,10 @@ class Checkpoint(Callback):
             raise InputError(
                 f"{self.path} is from a run with other options or data. Repeat that command. {remedy}"
             )
+        if about["format_version"] == "1":  # It counted single steps.
+            return schedule.rounds_within(int(about["steps"])), {
+                name: state[name] for name in FIRST_STATE if name in state
+            }
         return int(about["steps"]), state
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any, **__: Any) -> None:

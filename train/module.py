@@ -7,7 +7,7 @@ from lightning.pytorch import LightningModule
 from lightning.pytorch.strategies import DDPStrategy
 from torch import Tensor
 
-from icnn_gpu.fitting.fit import Fit
+from icnn_gpu.fitting.fit import Fit, Fitted
 from icnn_gpu.fitting.jobs import Job
 from icnn_gpu.fitting.options import FitOptions
 from icnn_gpu.nets.networks import Networks
@@ -21,7 +21,7 @@ class IndependentShards(DDPStrategy):
 
 
 class SurrogateModule(LightningModule):
-    """A batch is the number of a step, which all networks take together."""
+    """A batch is the number of a round, which all networks take together."""
 
     def __init__(
         self, job: Job, options: FitOptions, steps_done: int = 0, saved: dict[str, Tensor] | None = None
@@ -36,8 +36,8 @@ class SurrogateModule(LightningModule):
         self.fit = Fit(
             self.job.target, self.options, self.trainer.strategy.root_device, self.job.counts, rows
         )
-        for name, tensor in self._saved.items():
-            self.fit.state[name].copy_(tensor[rows])
+        if self._saved:
+            self.fit.resume({name: tensor[rows] for name, tensor in self._saved.items()})
 
     def configure_optimizers(self) -> None:
         return
@@ -69,10 +69,11 @@ class SurrogateModule(LightningModule):
         shards = self._from_all_ranks({name: tensor.cpu() for name, tensor in self.fit.state.items()})
         return {name: torch.cat([shard[name] for shard in shards]) for name in self.fit.state}
 
-    def gathered_networks(self) -> list[Networks]:
-        """The convex and the concave networks of all ranks, on this rank's device."""
-        shards = self._from_all_ranks([networks.map(Tensor.cpu) for networks in self.fit.result()])
+    def gathered_result(self) -> Fitted:
+        """That of all ranks, on this rank's device."""
+        convex, concave, held_out = self.fit.result()
+        shards = self._from_all_ranks((convex.map(Tensor.cpu), concave.map(Tensor.cpu), held_out.cpu()))
+        *parts, errors = zip(*shards, strict=True)
         device = self.trainer.strategy.root_device
-        return [
-            Networks.concatenate(parts).map(lambda t: t.to(device)) for parts in zip(*shards, strict=True)
-        ]
+        convex, concave = (Networks.concatenate(each).map(lambda tensor: tensor.to(device)) for each in parts)
+        return Fitted(convex, concave, torch.cat(errors).to(device))

@@ -34,10 +34,10 @@ class TrainOptions(FitOptions):
         "operation", str, "design adds the diameter as an input", choices=("operation", "design", "expansion")
     )
     tolerance: float | None = option(
-        None, float, "fewest neurons that meet this pressure error, in bar", limits=(1e-9, 1e3)
+        None, float, "fewest neurons that meet this error, in bar or the samples' unit", limits=(1e-30, 1e30)
     )
     samples: str | None = option(None, str, "a CSV of samples to fit, instead of a case")
-    inputs: str | None = option(None, str, "the samples' input columns, as a or a,b (default: all others)")
+    inputs: str | None = option(None, str, "the samples' input columns, as a,b,c (default: all others)")
     value: str | None = option(None, str, "the samples' value column (default: value, or the last)")
     shape: str = option(
         "convex", str, "of the sampled functions", choices=("convex", "concave", "convex+concave")
@@ -58,8 +58,6 @@ class TrainOptions(FitOptions):
         super().__post_init__()
         if (self.case is None) == (self.samples is None):
             raise InputError("Give either --case or --samples. For a first run: --case belgium-meshed.")
-        if self.samples and self.tolerance:
-            raise InputError("--tolerance is a pressure error, so it needs --case. Set --neurons instead.")
 
 
 OPTIONS = {spec.name: spec for spec in fields(TrainOptions)}

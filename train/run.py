@@ -5,6 +5,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.bundle.matching import DEFAULT_FOLDER, default_bundle_path
 from icnn_gpu.bundle.plots import plot_fits, require_picture_name
@@ -70,7 +72,9 @@ def run_training(options: TrainOptions, group: str | None = None) -> Trained:
     if case:
         job = case_job(case, options.problem, options.tolerance)
     else:
-        job = read_samples(Path(str(options.samples)), options.inputs, options.value, options.shape)
+        job = read_samples(
+            Path(str(options.samples)), options.inputs, options.value, options.shape, options.tolerance
+        )
 
     from train.callbacks import Checkpoint
     from train.tracking import Tracker
@@ -102,7 +106,8 @@ def train(options: TrainOptions) -> Bundle:
 
 def summary_of(trained: Trained) -> str:
     metrics, bundle = trained.metrics, trained.bundle
-    errors = [f"{metrics['relative_error']:.3%} of the peak value"]
+    errors = [] if bundle.certified else [f"{bundle.largest_errors.max():.3g}"]
+    errors += [f"{metrics['relative_error']:.3%} of the peak value"]
     errors += [f"{metrics['pressure_error']:.3g} bar"] if "pressure_error" in metrics else []
     errors += (
         [f"{metrics['error_over_limit']:.3f} × the limit for its neurons"]
@@ -110,7 +115,20 @@ def summary_of(trained: Trained) -> str:
         else []
     )
     kind = "exact" if bundle.certified else "on the samples; not certified"
-    return printable(
-        f"Wrote {trained.path}: {len(bundle):,} surrogates with {metrics['planes']:,} hyperplanes.\n"
-        f"Largest error ({kind}): {', '.join(errors)}."
+    size = (
+        f"{metrics['planes']:,} hyperplanes" if bundle.has_planes else f"{metrics['neurons_used']:,} neurons"
     )
+    lines = [
+        f"Wrote {trained.path}: {len(bundle):,} surrogates with {size}.",
+        f"Largest error ({kind}): {', '.join(errors)}.",
+    ]
+    if bundle.held_out_error is not None:
+        lines.append(
+            f"Held-out error (root mean square, of the worst function): "
+            f"{np.nanmax(bundle.held_out_error):.3g}, {metrics['held_out_error']:.3%} of the peak value."
+        )
+    if not bundle.certified and (
+        few := len(bundle) if bundle.held_out_error is None else np.isnan(bundle.held_out_error).sum()
+    ):
+        lines.append(f"{few:,} of the functions have too few samples for a held-out error.")
+    return printable("\n".join(lines))

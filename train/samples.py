@@ -8,6 +8,7 @@ import numpy as np
 from icnn_gpu.console import note
 from icnn_gpu.errors import InputError
 from icnn_gpu.fitting.jobs import Job, samples_job
+from icnn_gpu.fitting.targets import MAX_INPUTS
 from icnn_gpu.gas.readers.numbers import parse_number
 from icnn_gpu.gas.readers.settings import setting_name
 from icnn_gpu.gas.readers.tables import Sheet, csv_sheet
@@ -38,7 +39,9 @@ def _numeric_columns(sheet: Sheet) -> list[str]:
     ]
 
 
-def read_samples(path: Path, inputs: str | None, value: str | None, shape: str) -> Job:
+def read_samples(
+    path: Path, inputs: str | None, value: str | None, shape: str, tolerance: float | None
+) -> Job:
     """One function for each id, or a single one where there is no id column."""
     sheet = csv_sheet(read_bytes(path), path.name, ("id", "value"))
     columns = _numeric_columns(sheet)
@@ -46,15 +49,25 @@ def read_samples(path: Path, inputs: str | None, value: str | None, shape: str) 
     names = (
         [setting_name(name) for name in inputs.split(",")] if inputs else [c for c in columns if c != output]
     )
-    if len(names) not in (1, 2):
-        raise InputError(f"{path.name}: the inputs would be {names}. Name one or two columns with --inputs.")
+    if not 1 <= len(names) <= MAX_INPUTS:
+        raise InputError(
+            f"{path.name}: the inputs would be {names}. Name 1 to {MAX_INPUTS} columns with --inputs."
+        )
+    if len({*names, output}) <= len(names):
+        raise InputError(f"{path.name}: a column is named twice in --inputs and --value. Name each once.")
     groups = defaultdict(list)
     for row in sheet.rows((*names, output), ("id",)):
         groups[row.text("id") if "id" in row.cells else output].append(
             [row.number(c) for c in (*names, output)]
         )
-    note(f"Fitting {output} as a {shape} function of {' and '.join(names)}.")
+    note(f"Fitting {output} as a {shape} function of {', '.join(names)}.")
     tables = [np.array(rows) for rows in groups.values()]
     return samples_job(
-        path.name, [t[:, :-1] for t in tables], [t[:, -1] for t in tables], shape, list(groups), names
+        path.name,
+        [t[:, :-1] for t in tables],
+        [t[:, -1] for t in tables],
+        shape,
+        list(groups),
+        names,
+        tolerance,
     )

@@ -43,6 +43,13 @@ def _trial_path(folder: Path, number: int) -> Path:
     return folder / f"trial-{number}.safetensors"
 
 
+def _ranked_by(sweep: Sweep, study: optuna.Study) -> str:
+    """The error at the training samples rewards fitting their noise. The held-out one does not."""
+    measured = [trial.user_attrs["metrics"] for trial in study.trials if "metrics" in trial.user_attrs]
+    held_out = bool(measured) and all("held_out_error" in metrics for metrics in measured)
+    return "held_out_error" if held_out and sweep.metric == "relative_error" else sweep.metric
+
+
 def _work(sweep: Sweep, folder: Path, trials: int, seed: int) -> None:
     study = _study(sweep, folder, seed)
     for _ in range(trials):
@@ -66,7 +73,7 @@ def _work(sweep: Sweep, folder: Path, trials: int, seed: int) -> None:
             study.tell(trial, state=TrialState.FAIL)
         else:
             trial.set_user_attr("metrics", metrics)
-            study.tell(trial, metrics[sweep.metric])
+            study.tell(trial, metrics[_ranked_by(sweep, study)])
 
 
 def _finished(study: optuna.Study) -> list[optuna.trial.FrozenTrial]:
@@ -115,7 +122,9 @@ def run_sweep(file: str, trials: int | None, out: str | None, workers: int) -> i
 
 def _report(study: optuna.Study, sweep: Sweep, folder: Path) -> None:
     finished = _finished(study)
-    shown = list(dict.fromkeys(["planes", "relative_error", sweep.metric]))
+    metric = _ranked_by(sweep, study)
+    sampled = any("held_out_error" in trial.user_attrs.get("metrics", {}) for trial in finished)
+    shown = list(dict.fromkeys(["planes", *["neurons_used"] * sampled, "relative_error", metric]))
     rows = [
         [
             trial.number,
@@ -134,12 +143,18 @@ def _report(study: optuna.Study, sweep: Sweep, folder: Path) -> None:
     if not complete:
         raise InputError(f"{sweep.file}: every trial failed. Correct it, and choose a new folder with --out.")
     sign = 1 if sweep.goal == "minimize" else -1
-    # Among equally good trials, fewer planes mean fewer binaries.
-    best = min(complete, key=lambda t: (sign * float(f"{t.value:.6g}"), t.user_attrs["metrics"]["planes"]))
+
+    def rank(trial: optuna.trial.FrozenTrial) -> tuple[float, ...]:
+        """Among equally good trials, a smaller one means fewer binaries."""
+        metrics = trial.user_attrs["metrics"]
+        return sign * float(f"{metrics[metric]:.6g}"), metrics["planes"], metrics.get("neurons_used", 0)
+
+    best = min(complete, key=rank)
     try:
         write_atomically(folder / BEST, _trial_path(folder, best.number).read_bytes())
     except OSError as error:
         raise InputError(
             f"The bundle of the best trial is gone ({error}). Choose a new folder with --out."
         ) from error
-    print(printable(f"Wrote {folder / BEST}: trial {best.number}, with {sweep.metric} {best.value:.4g}."))
+    value = best.user_attrs["metrics"][metric]
+    print(printable(f"Wrote {folder / BEST}: trial {best.number}, with {metric} {value:.4g}."))

@@ -1,6 +1,7 @@
 """Running a job through a Lightning trainer."""
 
 import logging
+import os
 import signal
 import warnings
 from collections.abc import Iterator
@@ -8,14 +9,17 @@ from contextlib import contextmanager
 
 import torch
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.console import note
 from icnn_gpu.errors import InputError
 from icnn_gpu.fitting.export import export_bundle
-from icnn_gpu.fitting.jobs import Job, case_job
+from icnn_gpu.fitting.fit import layout_for
+from icnn_gpu.fitting.jobs import Job, case_job, sized
+from icnn_gpu.fitting.placement import announcement, place
+from icnn_gpu.fitting.schedule import schedule_for
 from icnn_gpu.gas.case import Case
-from icnn_gpu.kernels.devices import choose_device
 from train.callbacks import Checkpoint, ProgressBar
 from train.module import IndependentShards, SurrogateModule
 from train.options import TrainOptions
@@ -38,19 +42,37 @@ def _quiet_lightning() -> Iterator[None]:
             logger.setLevel(level)
 
 
+def _environment(options: TrainOptions) -> LightningEnvironment | None:
+    """Lightning takes any SLURM job's tasks for the ranks. That is right only if there is one for each."""
+    ranks = options.devices * options.nodes
+    detected = ranks > 1 and (
+        os.environ.get("SLURM_NTASKS", str(ranks)) == str(ranks) or "TORCHELASTIC_RUN_ID" in os.environ
+    )
+    return None if detected else LightningEnvironment()
+
+
 def fit_with_lightning(
     job: Job, options: TrainOptions, tracker: Tracker | None = None, checkpoint: Checkpoint | None = None
 ) -> tuple[Bundle, bool]:
     """The bundle of all ranks, and whether this is the first rank, which is to write it."""
-    device = choose_device(options.device).device
+    ranks = options.devices * options.nodes
+    choice = place(job, options, shared_out=ranks > 1)
+    device = choice.device
     if device.type == "cuda" and options.devices > torch.cuda.device_count():
         raise InputError(
             f"devices is {options.devices}, but there are {torch.cuda.device_count()} GPUs. Lower it."
         )
+    job = sized(job, options, device)
     module = SurrogateModule(job, options)
     if options.resume and checkpoint:
         if checkpoint.path.exists():
-            module = SurrogateModule(job, options, *checkpoint.load())
+            module = SurrogateModule(
+                job,
+                options,
+                *checkpoint.load(
+                    schedule_for(job.target, options, layout_for(job.target, options, job.counts))
+                ),
+            )
         note(
             f"Resuming after step {module.steps_done}."
             if module.steps_done
@@ -61,9 +83,10 @@ def fit_with_lightning(
     with _quiet_lightning():
         trainer = Trainer(
             accelerator=device.type,
-            devices=options.devices,
+            devices=[device.index] if ranks == 1 and device.type == "cuda" else options.devices,
             num_nodes=options.nodes,
-            strategy=IndependentShards() if options.devices * options.nodes > 1 else "auto",
+            strategy=IndependentShards() if ranks > 1 else "auto",
+            plugins=_environment(options),
             max_epochs=1,
             logger=tracker or False,
             log_every_n_steps=1,
@@ -73,13 +96,14 @@ def fit_with_lightning(
             enable_progress_bar=False,
             enable_model_summary=False,
         )
+        if trainer.is_global_zero:
+            note(announcement(choice))
         try:
             trainer.fit(module)
         except SystemExit as exit:  # What Lightning makes of Ctrl-C and SIGTERM.
             signal.signal(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from exit
-    convex, concave = module.gathered_networks()
-    return export_bundle(job, convex, concave, options), trainer.is_global_zero
+    return export_bundle(job, module.gathered_result(), options), trainer.is_global_zero
 
 
 def fit_with_defaults(case: Case, problem: str) -> Bundle:

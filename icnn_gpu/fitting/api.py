@@ -1,5 +1,6 @@
 """Fitting bundles in one call, without Lightning."""
 
+import logging
 from collections.abc import Callable, Sequence
 
 from numpy.typing import ArrayLike
@@ -8,18 +9,20 @@ from torch import Tensor
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.fitting.export import export_bundle
 from icnn_gpu.fitting.fit import Fit
-from icnn_gpu.fitting.jobs import Job, case_job, function_job, samples_job
+from icnn_gpu.fitting.jobs import Job, case_job, function_job, samples_job, sized
 from icnn_gpu.fitting.options import FitOptions
+from icnn_gpu.fitting.placement import announcement, place
 from icnn_gpu.gas.case import Case
-from icnn_gpu.kernels.devices import choose_device
+
+logger = logging.getLogger(__name__)
 
 
 def run_job(job: Job, options: FitOptions | None = None) -> Bundle:
     options = options or FitOptions()
-    fit = Fit(job.target, options, choose_device(options.device).device, job.counts)
-    for step in range(len(fit.schedule)):
-        fit.step(step)
-    return export_bundle(job, *fit.result(), options)
+    choice = place(job, options)
+    logger.info(announcement(choice))
+    job = sized(job, options, choice.device)
+    return export_bundle(job, Fit(job.target, options, choice.device, job.counts).run().result(), options)
 
 
 def fit_case(
@@ -44,13 +47,16 @@ def fit_functions(
     options: FitOptions | None = None,
     ids: Sequence[str] | None = None,
     inputs: Sequence[str] | None = None,
+    tolerance: float | None = None,
 ) -> Bundle:
     """Surrogates of a batch of functions, each on its row of the (functions, inputs, 2) `domain`.
 
-    `function` maps a float64 CPU tensor (functions, points, inputs) to (functions, points). `shape` is
-    convex, concave or convex+concave. The error bounds come from a dense grid and are not certified.
+    `function` maps a float64 CPU tensor (functions, points, inputs) to (functions, points), and may be
+    called several times. There are up to 8 inputs. `shape` is convex, concave or convex+concave. The error
+    bounds come from thousands of points and are not certified. With a `tolerance`, in the functions' own
+    unit, each gets the fewest neurons that keep those bounds within it.
     """
-    return run_job(function_job(function, domain, shape, ids, inputs), options)
+    return run_job(function_job(function, domain, shape, ids, inputs, tolerance), options)
 
 
 def fit_samples(
@@ -61,9 +67,11 @@ def fit_samples(
     options: FitOptions | None = None,
     ids: Sequence[str] | None = None,
     inputs: Sequence[str] | None = None,
+    tolerance: float | None = None,
 ) -> Bundle:
     """Least-squares surrogates, from a (samples, inputs) and a (samples,) array for each function.
 
-    The error bounds cover the samples only and are not certified.
+    The error bounds cover the samples only and are not certified. `tolerance` limits them, as in
+    `fit_functions`. The bundle's `held_out_error` tells how well samples that were not trained on are met.
     """
-    return run_job(samples_job("samples", points, values, shape, ids, inputs), options)
+    return run_job(samples_job("samples", points, values, shape, ids, inputs, tolerance), options)

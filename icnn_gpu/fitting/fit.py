@@ -1,65 +1,57 @@
-"""A fit of many targets, advanced one step at a time, in chunks that bound the memory."""
+"""A fit of many targets, advanced one round at a time, in chunks that bound the memory."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from icnn_gpu.errors import InputError
-from icnn_gpu.fitting.descent import Layout, LeastSquares, adam_step, lawson_weights, marquardt_step
+from icnn_gpu.fitting.batch import Batch
+from icnn_gpu.fitting.exchange import hinge_fit
+from icnn_gpu.fitting.growth import first_kinks, restarted, trained
+from icnn_gpu.fitting.layout import Layout
 from icnn_gpu.fitting.options import FitOptions
-from icnn_gpu.fitting.starts import random_start, revive, spread_start
+from icnn_gpu.fitting.plain import LayeredModel, adam_step
+from icnn_gpu.fitting.schedule import Kind, Round, schedule_for
+from icnn_gpu.fitting.shallow import fold, unfold
+from icnn_gpu.fitting.starts import layered, random_start
 from icnn_gpu.fitting.targets import Target
 from icnn_gpu.kernels.dispatch import evaluate_networks
-from icnn_gpu.nets.networks import Networks, chunks, deepened
+from icnn_gpu.kernels.selection import is_out_of_memory
+from icnn_gpu.nets.marquardt import marquardt
+from icnn_gpu.nets.networks import Networks, deepened
+from icnn_gpu.nets.samples import Samples
 
-# Numbers in a chunk's largest tensor: within the cache on a CPU, and enough to fill a GPU.
-CHUNK_NUMBERS = {"cpu": 2**20, "cuda": 2**26}
-MAX_MARQUARDT_PARAMETERS = 12_000
-REVIVING_SHARE = 0.7  # Of the least-squares steps; the rest let revived neurons settle.
-
-
-@dataclass(frozen=True)
-class Schedule:
-    descent_steps: int
-    finish: str
-    finish_steps: int
-
-    def __len__(self) -> int:
-        return self.descent_steps + self.finish_steps
+# Numbers in a chunk's tensors: near the cache's size on a CPU, and enough to fill a GPU.
+CHUNK_NUMBERS = {"cpu": 2**21, "cuda": 2**27}
+State = dict[str, Tensor]
 
 
-def schedule_for(target: Target, options: FitOptions) -> Schedule:
-    has_curves = target[:1].sides() is not None
-    finish, from_curvature = options.finish, options.init == "curvature"
-    if finish == "auto":
-        # An exchange sees only the first layer's kinks, so it would undo what a deep descent has learnt.
-        exchanges = has_curves and (options.layers == 1 or (from_curvature and not options.steps))
-        finish = "none" if target.noisy else "exchange" if exchanges else "reweight"
-    if finish == "exchange" and not has_curves:
-        raise InputError(
-            "finish is exchange, which needs a pipe law or a function of one input. Use reweight."
-        )
-    # From a curvature start, least squares would only lead away from the minimax fit.
-    exchange_steps = 0 if from_curvature else 10
-    usual = (
-        500
-        if options.optimizer == "adam"
-        else {"exchange": exchange_steps, "reweight": 25, "none": 60}[finish]
-    )
-    finish_steps = {"exchange": 3 if from_curvature else 8, "reweight": 25, "none": 0}[finish]
-    if options.finish_steps is not None and finish != "none":
-        finish_steps = options.finish_steps
-    return Schedule(usual if options.steps is None else options.steps, finish, finish_steps)
+class Fitted(NamedTuple):
+    """The best networks, in the target's own units."""
+
+    convex: Networks
+    concave: Networks
+    held_out_error: Tensor  # Root mean squares, from before the refit. NaN where no sample was held out.
+
+
+def layout_for(
+    target: Target, options: FitOptions, counts: Tensor | None, width: int | None = None
+) -> Layout:
+    width = width or (options.neurons if counts is None else max(int(counts.max()), 1))
+    sizes = (target.inputs, *[width] * options.layers, 1)
+    return Layout(sizes, target.signs, options.affine or options.passthrough, options.passthrough)
 
 
 class Fit:
     """Fits the `rows` of `target`, each independently of which others are fitted with it.
 
-    Networks are trained with inputs and values scaled to [−1, 1]. All that changes from step to step
-    is in `state`, one row per target, so a fit can be saved, resumed and sharded.
+    All that changes from round to round is in `state`, one row per target, so a fit can be saved, resumed
+    and sharded. Its errors are in units of half of each target's range.
     """
 
     def __init__(
@@ -69,162 +61,212 @@ class Fit:
         device: torch.device,
         counts: Tensor | None = None,
         rows: slice = slice(None),
+        width: int | None = None,
     ) -> None:
-        width = options.neurons if counts is None else max(int(counts.max()), 1)
-        self.options, self.schedule = options, schedule_for(target, options)
-        self.layout = Layout((target.inputs, *[width] * options.layers, 1), target.signs)
-        self.target = target[rows].map(lambda tensor: tensor.to(device))
-        descends = self.schedule.descent_steps > 0 or self.schedule.finish == "reweight"
-        self.training_resolution = max(12 * width * options.layers, 128) + 1
-        # A descent can hide errors between its samples, so it is judged on a finer grid.
-        self.validation_resolution = (64 * width * options.layers if descends else 16 * width) + 1
+        self.options, self.layout = options, layout_for(target, options, counts, width)
+        self.schedule = schedule_for(target, options, self.layout)
         self.chunk_numbers = CHUNK_NUMBERS.get(device.type, CHUNK_NUMBERS["cpu"])
-
-        self.counts = torch.empty(len(self.target), len(target.signs), dtype=torch.long, device=device)
-        self.offset, self.gain = self.target.domain.new_empty(2, len(self.target))
-        for part, piece in self._chunks():
-            self.counts[part] = piece.neuron_counts(width) if counts is None else counts[rows][part]
-            low, high = piece.samples(17).values.aminmax(dim=1)
-            self.offset[part], self.gain[part] = (
-                (high + low) / 2,
-                torch.where(high > low, (high - low) / 2, 1),
-            )
-        self.state = self._first_state(self._start(len(target), rows))
-        self._validate()
-
-    def _chunks(self, numbers_per_point: float = 0.5) -> Iterator[tuple[slice, Target]]:
-        points = self.target[:1].samples(self.validation_resolution).values.shape[1]
-        for part in chunks(len(self.target), int(self.chunk_numbers / (2 * points * numbers_per_point))):
-            yield part, self.target[part]
-
-    def _start(self, total: int, rows: slice) -> Tensor:
-        inputs, width, depth = self.target.inputs, self.layout.sizes[1], self.options.layers
-        if self.options.init == "random":
-            # Drawn for all targets, so that a shard starts as it would in the whole.
-            generator = torch.Generator().manual_seed(self.options.seed)
-            starts = [random_start(total, inputs, width, depth, generator)[rows] for _ in self.layout.signs]
-        else:
-            starts = [
-                spread_start(len(self.target), inputs, width, depth, sign / 8) for sign in self.layout.signs
-            ]
-        parameters = torch.cat([start.flat() for start in starts], dim=1).to(self.gain)
-        parameters *= self.layout.trainable(parameters, self.counts)
-        if self.options.init == "curvature" and self.target[:1].sides() is not None:
-            for part, piece in self._chunks():
-                parameters[part] = self._hinge_fit(part, piece, None)
-        return parameters
-
-    def _first_state(self, parameters: Tensor) -> dict[str, Tensor]:
-        unknown = torch.full_like(self.gain, torch.inf)
-        state = {"parameters": parameters, "best": parameters.clone(), "best_score": unknown}
-        state |= {
-            "loss": unknown.clone(),
-            "error": unknown.clone(),
-            "damping": torch.full_like(unknown, 1e-3),
+        own = target[rows].map(lambda tensor: tensor.to(device))
+        size, parameters = len(own), self.layout.parameter_count
+        self.batch = Batch(
+            self.layout,
+            own,
+            own.domain.new_empty(size, len(own.signs)).long(),
+            *own.domain.new_empty(2, size),
+        )
+        shapes = dict.fromkeys(("best_score", "best_loss", "loss", "error"), ()) | {
+            "parameters": (parameters,),
+            "best": (parameters,),
+            **({"moments": (2, parameters)} if options.optimizer == "adam" else {}),
         }
-        uses_adam = self.options.optimizer == "adam"
-        if uses_adam:
-            state["moments"] = parameters.new_zeros(len(parameters), 2, parameters.shape[1])
-        if self.schedule.finish == "reweight":
-            points = self.target[:1].samples(self.training_resolution).values.shape[1]
-            state["emphasis"] = parameters.new_ones(len(parameters), points)
-        uses_marquardt = "emphasis" in state or (self.schedule.descent_steps and not uses_adam)
-        if uses_marquardt and parameters.shape[1] > MAX_MARQUARDT_PARAMETERS:
-            raise InputError(
-                f"{parameters.shape[1]:,} parameters a surrogate are too many for Levenberg-Marquardt. "
-                "Use fewer neurons or layers, or optimizer adam with finish none."
+        self.state = {name: own.domain.new_zeros(size, *shape) for name, shape in shapes.items()}
+        self._given_counts = None if counts is None else counts[rows].to(device)
+        self._in_chunks(self._numbers(self.schedule.judging_points), self._begin)
+
+    def _numbers(self, points: int, kind: Kind = Kind.EXCHANGE) -> int:
+        """About how many numbers one target takes while it is worked on."""
+        layout, points = self.layout, self.batch.target[:1].samples(points).values.shape[1]
+        if kind == Kind.ADAM:
+            return 3 * points * len(layout.signs) * sum(layout.sizes)
+        if kind != Kind.EXCHANGE and layout.depth > 1:  # The Jacobian and three normal matrices.
+            return layout.parameter_count * (points + 3 * layout.parameter_count)
+        own_points = layout.inputs + layout.width if self.batch.target.noisy else 0
+        return points * (3 + own_points) + 4 * layout.parameter_count
+
+    def _in_chunks(self, numbers: int, work: Callable[[slice], State]) -> None:
+        """`work` only returns its changes to the state, so a chunk that runs out of memory can be redone."""
+        start = 0
+        while start < len(self.batch):
+            part = slice(start, min(start + max(self.chunk_numbers // numbers, 1), len(self.batch)))
+            try:
+                changes = work(part)
+            except (MemoryError, RuntimeError) as error:
+                if not is_out_of_memory(error):
+                    raise
+                if part.stop - start == 1:
+                    raise InputError(
+                        "The memory does not suffice for even one surrogate. Use fewer neurons, layers or "
+                        "samples, or another device."
+                    ) from error
+                self.chunk_numbers = (part.stop - start) // 2 * numbers
+                continue
+            for name, tensor in changes.items():
+                self.state[name][part] = tensor
+            start = part.stop
+
+    def _generator(self, number: int) -> torch.Generator:
+        """The same in every chunk and shard, and after a resume."""
+        return torch.Generator().manual_seed(
+            int(np.random.SeedSequence([self.options.seed, number]).generate_state(1)[0])
+        )
+
+    def _begin(self, part: slice) -> State:
+        batch, layout, generator = self.batch[part], self.layout, self._generator(0)
+        given = self._given_counts
+        batch.counts[:] = batch.target.neuron_counts(layout.width) if given is None else given[part]
+        low, high = batch.target.value_range()
+        batch.offset[:], batch.gain[:] = (high + low) / 2, torch.where(high > low, (high - low) / 2, 1)
+        if self.schedule.from_curves:
+            best = parameters = hinge_fit(batch)
+        elif self.options.optimizer == "adam":
+            starts = [
+                random_start(1, layout.inputs, layout.width, layout.depth, generator) for _ in layout.signs
+            ]
+            best = parameters = layout.flat(starts).to(batch.gain).expand(len(batch), -1)
+        elif layout.depth > 1:
+            shallow = self._shallow_fit(batch)
+            best = layout.flat([deepened(net, layout.depth) for net in shallow])
+            parameters = layout.flat([layered(net, layout.depth, generator) for net in shallow])
+        else:
+            samples = batch.samples(
+                min([self.schedule.judging_points, *(r.points for r in self.schedule.rounds)])
             )
-        return state
+            best = parameters = unfold(
+                layout, first_kinks(layout, batch.counts, samples, self.schedule.first_share, generator)
+            )
+            if self.schedule.rounds:  # A few kinks are not worth judging.
+                return {"parameters": parameters, "best": best, "best_score": torch.full_like(low, torch.inf)}
+        trainable = layout.trainable(parameters, batch.counts)
+        return self._judged_afresh(batch, best * trainable) | {"parameters": parameters * trainable}
+
+    def _shallow_fit(self, batch: Batch) -> list[Networks]:
+        """The kernels fit one layer in less time than torch takes for one step of several."""
+        finish = "reweight" if self.schedule.minimax else "none"
+        options = replace(self.options, layers=1, steps=None, finish=finish, finish_steps=None)
+        fit = Fit(batch.target, options, batch.gain.device, batch.counts, width=self.layout.width)
+        for number, each in enumerate(fit.schedule.rounds):
+            if each.kind != Kind.REFIT:
+                fit.step(number)
+        return fit.layout.networks(fit.state["best"])
 
     def step(self, number: int) -> None:
-        """Take step `number` of the schedule, counted from 0."""
-        parameters = self.state["parameters"]
-        finishing = number >= self.schedule.descent_steps
-        if finishing and self.schedule.finish == "exchange":
-            for part, piece in self._chunks():
-                parameters[part] = self._hinge_fit(part, piece, parameters[part])
+        """Take round `number` of the schedule, counted from 0."""
+        each = self.schedule.rounds[number]
+        self._in_chunks(
+            self._numbers(each.points, each.kind), lambda part: self._advanced(part, number, each)
+        )
+
+    def run(self) -> "Fit":
+        for number in range(len(self.schedule)):
+            self.step(number)
+        return self
+
+    def _advanced(self, part: slice, number: int, each: Round) -> State:
+        batch, state = self.batch[part], {name: tensor[part] for name, tensor in self.state.items()}
+        generator = self._generator(number + 1)
+        if each.kind == Kind.REFIT:
+            return {"best": self._refitted(batch, state["best"], each, generator)}
+        if each.kind == Kind.EXCHANGE:
+            changes = {"parameters": hinge_fit(batch, state["parameters"], each.steps)}
+        elif each.kind == Kind.RESTART:
+            plan = self.schedule.of_kind(Kind.GROW), self.schedule.first_share, self.options.restarts
+            found = restarted(batch, state["parameters"], *plan, generator)
+            changes = dict(zip(("parameters", "loss", "error"), found, strict=True))
+        elif each.kind == Kind.ADAM:
+            decay = (1 + math.cos(math.pi * number / len(self.schedule.of_kind(Kind.ADAM)))) / 2
+            model = self._model(batch, batch.samples(each.points))
+            stepped = adam_step(
+                model, state["parameters"], state["moments"], number, self.options.learning_rate * decay
+            )
+            changes = dict(zip(("parameters", "moments"), stepped, strict=True))
         else:
-            for part, piece in self._chunks(parameters.shape[1] / 24):
-                self._descend(part, piece, number, finishing)
-        self._validate()
+            changes = self._descended(batch, state["parameters"], batch.samples(each.points), each, generator)
 
-    def _descend(self, part: slice, piece: Target, number: int, finishing: bool) -> None:
-        state = {name: tensor[part] for name, tensor in self.state.items()}
-        parameters = state["parameters"]
-        points, values, weights = self._scaled_samples(part, piece, self.training_resolution)
-        points = points.expand(len(piece), -1, -1)
-        if finishing:
-            residual = self.layout.predict(parameters, points) - values
-            weights = state["emphasis"].copy_(lawson_weights(state["emphasis"] * (weights > 0), residual))
-        trainable = self.layout.trainable(parameters, self.counts[part])
-        problem = LeastSquares(self.layout, points, values, weights, trainable)
-        if self.options.optimizer == "adam" and not finishing:
-            decay = (1 + math.cos(math.pi * number / self.schedule.descent_steps)) / 2
-            rate = self.options.learning_rate * decay
-            parameters[:] = adam_step(problem, parameters, state["moments"], number, rate)
-            return
-        if number < REVIVING_SHARE * self.schedule.descent_steps:
-            for net, mask in zip(
-                self.layout.networks(parameters), self.layout.networks(trainable), strict=True
-            ):
-                revive(net, mask.biases[0])
-        parameters[:], state["damping"][:] = marquardt_step(problem, parameters, state["damping"])
+        # The kernels report the errors on their own points. Only those that judge can make a fit the best.
+        if batch.target.noisy or "loss" not in changes:
+            changes |= self._errors(batch, changes["parameters"])
+        elif each.points != self.schedule.judging_points:
+            if number + 1 < len(self.schedule):
+                return changes
+            changes |= self._errors(batch, changes["parameters"])
+        return changes | self._better(state, changes)
 
-    def _hinge_fit(self, part: slice, piece: Target, parameters: Tensor | None) -> Tensor:
-        """Hinges at knots spaced by curvature or, given parameters, exchanged from their kinks."""
-        centre, radius = piece.domain.mean(dim=2), piece.domain.diff()[..., 0] / 2
-        width, fitted = self.layout.sizes[1], []
-        for number, side in enumerate(piece.sides() or []):
-            pieces = self.counts[part, number] - side.reserved
-            if parameters is None:
-                knots = side.curve.curvature_knots(pieces, width)
-            else:
-                net = self.layout.networks(parameters)[number]
-                kinks = side.coordinate(
-                    centre[:, :1] - radius[:, :1] * net.biases[0] / net.weights[0][..., 0]
+    def _model(self, batch: Batch, samples: Samples) -> LayeredModel:
+        shape = batch.gain.new_empty(len(batch), self.layout.parameter_count)
+        return LayeredModel(self.layout, samples, self.layout.trainable(shape, batch.counts))
+
+    def _descended(
+        self, batch: Batch, parameters: Tensor, samples: Samples, each: Round, generator: torch.Generator
+    ) -> State:
+        if self.layout.depth > 1:
+            return {
+                "parameters": marquardt(
+                    self._model(batch, samples), parameters, samples.weights, each.steps, each.power
                 )
-                knots = side.curve.knots_from(kinks.where(net.weights[1].sum(dim=1) > 0, torch.nan), pieces)
-                knots = side.curve.exchanged(knots, pieces)
-            offset = -self.layout.signs[number] * self.offset[part] / self.gain[part] * (number == 0)
-            net = side.network(*side.curve.hinges(knots, pieces))
-            net = _unit_neurons(net.rescaled(radius, centre, 1 / self.gain[part], offset))
-            fitted.append(deepened(net, self.options.layers).flat())
-        return torch.cat(fitted, dim=1)
+            }
+        shallow, seen = trained(fold(self.layout, batch.counts, parameters), samples, [each], generator)
+        return {"parameters": unfold(self.layout, shallow), "loss": seen.loss, "error": seen.error}
 
-    def _scaled_samples(self, part: slice, piece: Target, resolution: int) -> tuple[Tensor, Tensor, Tensor]:
-        samples = piece.samples(resolution)
-        values = (samples.values - self.offset[part, None]) / self.gain[part, None]
-        weights = torch.ones_like(values[:1]) if samples.weights is None else samples.weights
-        return samples.points, values, weights / weights.sum(dim=1, keepdim=True)
+    def _refitted(self, batch: Batch, best: Tensor, each: Round, generator: torch.Generator) -> Tensor:
+        samples = batch.scaled(batch.target.all_samples())
+        if self.schedule.of_kind(Kind.GROW, Kind.DESCEND):
+            return self._descended(batch, best, samples, each, generator)["parameters"]
+        model, moments = self._model(batch, samples), best.new_zeros(len(best), 2, best.shape[1])
+        for step in range(each.steps):
+            best, moments = adam_step(model, best, moments, step, self.options.learning_rate / 100)
+        return best
 
-    def _validate(self) -> None:
-        """Measure every target's errors, and remember its best parameters so far."""
-        state = self.state
-        for part, piece in self._chunks():
-            points, residual, weights = self._scaled_samples(part, piece, self.validation_resolution)
-            for net in self.layout.signed_networks(state["parameters"][part]):
-                residual -= evaluate_networks(net, points).value
-            state["error"][part] = residual.abs_().amax(dim=1)
-            state["loss"][part] = residual.square_().mul_(weights).sum(dim=1)
-        score = state["loss" if self.schedule.finish == "none" else "error"]
-        better = score < state["best_score"]
-        state["best"][better], state["best_score"][better] = state["parameters"][better], score[better]
+    def _errors(self, batch: Batch, parameters: Tensor) -> State:
+        samples = batch.scaled(batch.target.judging_samples(self.schedule.judging_points))
+        for net in self.layout.signed_networks(parameters):
+            samples.values.sub_(evaluate_networks(net, samples.each_points).value)
+        return dict(zip(("loss", "error"), samples.errors(samples.values), strict=True))
 
-    def result(self) -> tuple[Networks, Networks]:
-        """The best convex and concave networks, in the target's own units."""
-        centre, radius = self.target.domain.mean(dim=2), self.target.domain.diff()[..., 0] / 2
+    def _as_best(self, found: State) -> State:
+        score = found["error" if self.schedule.minimax else "loss"]
+        return {"best": found["parameters"], "best_score": score, "best_loss": found["loss"]}
+
+    def _better(self, state: State, found: State) -> State:
+        rival = self._as_best(found)
+        wins = rival["best_score"] < state["best_score"]
+        return {
+            name: tensor.where(wins[:, None] if tensor.ndim > 1 else wins, state[name])
+            for name, tensor in rival.items()
+        }
+
+    def _judged_afresh(self, batch: Batch, best: Tensor) -> State:
+        errors = self._errors(batch, best)
+        return errors | self._as_best(errors | {"parameters": best})
+
+    def resume(self, saved: State) -> None:
+        """Take over a saved state. If it lacks the scores, its best networks are judged afresh."""
+        for name in self.state.keys() & saved.keys():
+            self.state[name].copy_(saved[name])
+        if not self.state.keys() <= saved.keys():
+            numbers = self._numbers(self.schedule.judging_points)
+            self._in_chunks(
+                numbers, lambda part: self._judged_afresh(self.batch[part], self.state["best"][part])
+            )
+
+    def result(self) -> Fitted:
+        batch = self.batch
         nets = [
-            net.rescaled(1 / radius, -centre / radius, self.gain, self.offset * (number == 0))
+            net.rescaled(
+                1 / batch.radius, -batch.centre / batch.radius, batch.gain, batch.offset * (number == 0)
+            )
             for number, net in enumerate(self.layout.signed_networks(self.state["best"]))
         ]
         by_sign = dict(zip(self.layout.signs, nets, strict=True))
         absent = nets[0].map(torch.zeros_like)
-        return by_sign.get(1, absent), by_sign.get(-1, absent)
-
-
-def _unit_neurons(net: Networks) -> Networks:
-    """The same one-layer functions with input weights of length 1, and unused neurons at 0."""
-    (weight, output), (bias, offset) = net.weights, net.biases
-    length = weight.norm(dim=2)
-    factor = (output[:, 0] > 0) / length
-    return Networks((weight * factor[..., None], output * length[:, None]), (bias * factor, offset))
+        held_out = (self.state["best_loss"].sqrt() * batch.gain).where(batch.target.holds_out(), torch.nan)
+        return Fitted(by_sign.get(1, absent), by_sign.get(-1, absent), held_out)

@@ -1,8 +1,8 @@
 """Fitting jobs: a target with the names and the provenance that its bundle will carry."""
 
-import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,22 +10,23 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from icnn_gpu.errors import InputError
-from icnn_gpu.fitting.sizing import counts_for_tolerance
+from icnn_gpu.fitting.options import FitOptions
+from icnn_gpu.fitting.sizing import counts_by_search, counts_for_tolerance
 from icnn_gpu.fitting.targets import (
+    MAX_INPUTS,
     SIGNS,
-    TABLE_POINTS,
     Scattered,
     Tabulated,
     Target,
     Weymouth,
+    table_points,
     to_domain,
-    unit_grid,
 )
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.domains import fingerprint, input_names, training_domain
+from icnn_gpu.nets.networks import chunks
 
-logger = logging.getLogger(__name__)
-MAX_CONVEXITY_WARNINGS = 5
+NUMBERS_IN_A_CALL = 2**19  # Of the points that a user's function is given at once.
 
 
 @dataclass(frozen=True)
@@ -38,18 +39,24 @@ class Job:
     tolerance: float | None = None
     counts: Tensor | None = None  # (targets, networks) neurons, where the tolerance sets them
 
-    def __post_init__(self) -> None:
-        if len(set(self.ids)) != len(self.ids) or len(self.ids) != len(self.target):
-            raise InputError(f"ids must name each of the {len(self.target)} functions once.")
-        if len(self.inputs) != self.target.inputs:
-            raise InputError(f"inputs must name each of the {self.target.inputs} inputs.")
+
+def sized(job: Job, options: FitOptions, device: torch.device) -> Job:
+    """With the neuron counts that trial fits find, if a tolerance leaves them open."""
+    if job.tolerance is None or job.counts is not None or not len(job.target):
+        return job
+    places = [f"{job.name}, function {name}" for name in job.ids]
+    return replace(job, counts=counts_by_search(job.target, options, job.tolerance, device, places))
+
+
+def _require_tolerance(tolerance: float | None, unit: str) -> None:
+    if tolerance is not None and not 0 < tolerance < np.inf:
+        raise InputError(f"tolerance is {tolerance}. Give a positive number {unit}.")
 
 
 def case_job(case: Case, problem: str, tolerance: float | None) -> Job:
     if problem not in ("operation", "design", "expansion"):
         raise InputError(f"problem is {problem!r}. Use operation, design or expansion.")
-    if tolerance is not None and not 0 < tolerance < np.inf:
-        raise InputError(f"tolerance is {tolerance}. Give a positive number of bar.")
+    _require_tolerance(tolerance, "of bar")
     case.require_data_for(problem)
     target = Weymouth(torch.from_numpy(training_domain(case, problem)))
     counts = counts_for_tolerance(case, target, tolerance) if tolerance and len(target) else None
@@ -64,18 +71,67 @@ def case_job(case: Case, problem: str, tolerance: float | None) -> Job:
     )
 
 
-def _signs(shape: str) -> tuple[int, ...]:
+def signs_of(shape: str) -> tuple[int, ...]:
     if shape not in SIGNS:
         raise InputError(f"shape is {shape!r}. Use one of: {', '.join(SIGNS)}.")
     return SIGNS[shape]
 
 
-def _custom_job(name: str, target: Target, ids: Sequence[str] | None, inputs: Sequence[str] | None) -> Job:
-    names = map(str, range(len(target)) if ids is None else ids)
-    job = Job(name, target, tuple(names), tuple(inputs or ("x1", "x2")[: target.inputs]))
-    if len(target.signs) == 1:
-        _warn_if_misshapen(job)
-    return job
+def checked_names(
+    ids: Sequence[str] | None, inputs: Sequence[str] | None, count: int, input_count: int
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    names = tuple(map(str, range(count) if ids is None else ids))
+    columns = tuple(
+        map(
+            str,
+            (f"x{axis + 1}" for axis in range(input_count)) if inputs is None or not len(inputs) else inputs,
+        )
+    )
+    if not len(set(names)) == len(names) == count:
+        raise InputError(f"ids must name each of the {count} functions once.")
+    if len(columns) != input_count:
+        raise InputError(f"inputs must name each of the {input_count} inputs.")
+    return names, columns
+
+
+def checked_box(domain: Any) -> Tensor:
+    shape = f"Give (functions, 1 to {MAX_INPUTS} inputs, 2)."
+    try:
+        box = torch.from_numpy(np.array(domain, dtype=float))
+    except ValueError:
+        raise InputError(f"domain is not an array of numbers. {shape}") from None
+    if box.ndim != 3 or box.shape[2] != 2 or not 1 <= box.shape[1] <= MAX_INPUTS or not len(box):
+        raise InputError(f"domain has the shape {tuple(box.shape)}. {shape}")
+    if not (box.isfinite().all() and (box.diff() > 0).all()):
+        raise InputError("domain has an empty or infinite range. Give finite [low, high] with low < high.")
+    return box
+
+
+def _custom_job(
+    name: str,
+    target: Target,
+    ids: Sequence[str] | None,
+    inputs: Sequence[str] | None,
+    tolerance: float | None,
+) -> Job:
+    _require_tolerance(tolerance, "in the unit of the values")
+    return Job(name, target, *checked_names(ids, inputs, len(target), target.inputs), tolerance=tolerance)
+
+
+def _called(function: Callable[[Tensor], Tensor], points: Tensor) -> Tensor:
+    values = torch.as_tensor(function(points)).detach().to(points)
+    if values.shape not in (points.shape[:2], (*points.shape[:2], 1)):
+        raise InputError(
+            f"function returned the shape {tuple(values.shape)} for {tuple(points.shape)}. "
+            "It must map (functions, points, inputs) to (functions, points)."
+        )
+    values = values.reshape(points.shape[:2])
+    if not values.sum().isfinite():
+        for row, column in (~values.isfinite()).nonzero()[:1].tolist():
+            raise InputError(
+                f"function {row} is not finite at {points[row, column].tolist()}. Narrow its domain."
+            )
+    return values
 
 
 def function_job(
@@ -84,25 +140,14 @@ def function_job(
     shape: str,
     ids: Sequence[str] | None,
     inputs: Sequence[str] | None,
+    tolerance: float | None = None,
 ) -> Job:
-    box = torch.from_numpy(np.array(domain, dtype=float))
-    if box.shape[1:] not in ((1, 2), (2, 2)) or not len(box):
-        raise InputError(f"domain has the shape {tuple(box.shape)}. Give (functions, 1 or 2 inputs, 2).")
-    if not (box.isfinite().all() and (box.diff() > 0).all()):
-        raise InputError("domain has an empty or infinite range. Give finite [low, high] with low < high.")
-    points = to_domain(unit_grid(TABLE_POINTS[box.shape[1]], box), box)
-    values = torch.as_tensor(function(points)).detach().to(box)
-    if values.shape not in (points.shape[:2], (*points.shape[:2], 1)):
-        raise InputError(
-            f"function returned the shape {tuple(values.shape)} for {tuple(points.shape)}. "
-            "It must map (functions, points, inputs) to (functions, points)."
-        )
-    values = values.reshape(points.shape[:2])
-    for row, column in (~values.isfinite()).nonzero()[:1].tolist():
-        raise InputError(
-            f"function {row} is not finite at {points[row, column].tolist()}. Narrow its domain."
-        )
-    return _custom_job("functions", Tabulated(box, _signs(shape), values), ids, inputs)
+    box, signs = checked_box(domain), signs_of(shape)
+    points = table_points(box.shape[1])
+    values = box.new_empty(len(box), len(points))
+    for part in chunks(len(points), NUMBERS_IN_A_CALL // box[..., 0].numel()):
+        values[:, part] = _called(function, to_domain(points[part], box))
+    return _custom_job("functions", Tabulated(box, signs, values), ids, inputs, tolerance)
 
 
 def samples_job(
@@ -112,54 +157,27 @@ def samples_job(
     shape: str,
     ids: Sequence[str] | None,
     inputs: Sequence[str] | None,
+    tolerance: float | None = None,
 ) -> Job:
     if not 0 < len(points) == len(values):
         raise InputError("points and values must each hold one array for every function.")
     sets = [
         (np.asarray(x, dtype=float), np.asarray(y, dtype=float)) for x, y in zip(points, values, strict=True)
     ]
-    longest = max(y.size for _, y in sets)
-    columns: list[list[np.ndarray]] = [[], [], [], []]
     for number, (x, y) in enumerate(sets):
-        place = f"{name}, function {ids[number] if ids and number < len(ids) else number}"
+        place = f"{name}, function {ids[number] if ids is not None and number < len(ids) else number}"
         if (
             x.ndim != 2
-            or x.shape[1] not in (1, 2)
+            or not 1 <= x.shape[1] <= MAX_INPUTS
             or x.shape[1:] != sets[0][0].shape[1:]
             or y.shape != x.shape[:1]
         ):
             raise InputError(
-                f"{place}: points is {x.shape} and values {y.shape}. Give (samples, 1 or 2) and (samples,)."
+                f"{place}: points is {x.shape} and values {y.shape}. "
+                f"Give (samples, 1 to {MAX_INPUTS}) and (samples,), with the same inputs for all functions."
             )
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             raise InputError(f"{place}: a sample is not finite. Remove it.")
         if len(x) < 2 or (np.ptp(x, axis=0) == 0).any():
             raise InputError(f"{place}: an input never varies. Add samples at other values of it.")
-        low, high = x.min(axis=0), x.max(axis=0)
-        repeated = np.arange(longest) % len(y)
-        row = np.stack([low, high], axis=1), 2 * (x[repeated] - low) / (high - low) - 1, y[repeated]
-        for column, array in zip(columns, (*row, 1.0 * (np.arange(longest) < len(y))), strict=True):
-            column.append(array)
-    domain, *tensors = (torch.from_numpy(np.stack(column)) for column in columns)
-    return _custom_job(name, Scattered(domain, _signs(shape), *tensors), ids, inputs)
-
-
-def _warn_if_misshapen(job: Job) -> None:
-    from icnn_gpu.fitting.convexity import convexity_defect
-
-    (sign,), warned = job.target.signs, 0
-    for index, name in enumerate(job.ids):
-        samples = job.target[index : index + 1].samples(256)
-        real = slice(None) if samples.weights is None else samples.weights[0] > 0
-        points, values = samples.points.reshape(-1, job.target.inputs)[real], samples.values[0][real]
-        if defect := convexity_defect(points.numpy(), sign * values.numpy(), job.target.noisy):
-            shape = "convex" if sign > 0 else "concave"
-            logger.warning(
-                "%s: function %s is not %s. Any %s fit has a misfit of at least %.3g (%.1f%% of its range). "
-                "Try the shape convex+concave.",
-                *(job.name, name, shape, shape, defect / 2, 50 * defect / float(values.max() - values.min())),
-            )
-            warned += 1
-            if warned == MAX_CONVEXITY_WARNINGS:
-                logger.warning("%s: the remaining functions were not tested for their shape.", job.name)
-                return
+    return _custom_job(name, Scattered.of(sets, signs_of(shape)), ids, inputs, tolerance)

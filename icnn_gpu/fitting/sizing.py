@@ -1,4 +1,6 @@
-"""The fewest neurons that keep each pipe within a pressure tolerance."""
+"""The fewest neurons that keep each surrogate within a tolerance."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -7,12 +9,15 @@ from torch import Tensor
 from icnn_gpu.errors import InputError
 from icnn_gpu.fitting.fit import Fit
 from icnn_gpu.fitting.options import FitOptions
-from icnn_gpu.fitting.targets import Weymouth
+from icnn_gpu.fitting.residuals import sampled_errors
+from icnn_gpu.fitting.targets import Target, Weymouth
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.domains import law_error_for
 from icnn_gpu.planes.bounds import weymouth_error_bounds
 
 MAX_NEURONS = 512
+# Once there are this many neurons for each input, twice as many must leave less than this share of the error.
+AMPLE_NEURONS, WORTHWHILE = 8, 0.9
 
 
 def counts_for_tolerance(case: Case, target: Weymouth, tolerance: float) -> Tensor:
@@ -28,8 +33,54 @@ def counts_for_tolerance(case: Case, target: Weymouth, tolerance: float) -> Tens
                 f"over the limit of {MAX_NEURONS}. Give a larger tolerance."
             )
         # The count is exact for one input and an estimate for two, so it is put to the test.
-        convex, concave = Fit(target, FitOptions(), torch.device("cpu"), counts).result()
+        convex, concave, _ = Fit(target, FitOptions(), torch.device("cpu"), counts).result()
         missed = weymouth_error_bounds(convex + concave, target.domain).abs().amax(dim=1) > allowed
         if not missed.any():
             return counts
         aim[missed] *= 0.97
+
+
+def counts_by_search(
+    target: Target, options: FitOptions, tolerance: float, device: torch.device, places: Sequence[str]
+) -> Tensor:
+    """(targets, networks) neurons that keep the error at all samples within the tolerance.
+
+    They are found by doubling and then bisection. A fit is not sure to improve with each further neuron,
+    so a smaller count may exist.
+    """
+    most = MAX_NEURONS // target.inputs
+
+    def counts(neurons: Tensor) -> Tensor:
+        return neurons[:, None].repeat(1, len(target.signs))
+
+    def errors(rows: Tensor, neurons: Tensor) -> Tensor:
+        """Those of the other rows are 0."""
+        fit = Fit(target[rows], options, device, counts(neurons[rows])).run()
+        bounds, _ = sampled_errors(*fit.result()[:2], fit.batch.target)
+        return torch.zeros(len(target)).double().masked_scatter_(rows, bounds.abs().amax(dim=1).cpu())
+
+    def refuse(hopeless: Tensor, neurons: Tensor, error: Tensor) -> None:
+        for row in hopeless.nonzero()[:1, 0].tolist():
+            raise InputError(
+                f"{places[row]}: {int(neurons[row])} neurons still leave an error of {error[row]:.3g}, "
+                f"over the tolerance {tolerance:g}. Noise or another shape may be the cause. "
+                "Give a larger tolerance."
+            )
+
+    enough, everyone = torch.ones(len(target), dtype=torch.long), torch.ones(len(target), dtype=torch.bool)
+    too_few, error = 0 * enough, errors(everyone, enough)
+    while (missed := error > tolerance).any():
+        refuse(missed & (enough >= most), enough, error)
+        too_few[missed], enough[missed] = enough[missed], (2 * enough[missed]).clamp(max=most)
+        before, error = error, errors(missed, enough)
+        stalled = (error > WORTHWHILE * before) & (too_few >= AMPLE_NEURONS * target.inputs)
+        refuse(stalled & (error > tolerance), enough, error)
+    while (open_rows := enough - too_few > 1).any():
+        middle = (enough + too_few) // 2
+        met = errors(open_rows, middle) <= tolerance
+        enough, too_few = middle.where(open_rows & met, enough), middle.where(open_rows & ~met, too_few)
+    # A fit's samples and random numbers follow the widest network, so the whole batch is put to the test.
+    while (missed := (error := errors(everyone, enough)) > tolerance).any():
+        refuse(missed & (enough >= most), enough, error)
+        enough[missed] += 1 + enough[missed] // 16
+    return counts(enough)

@@ -1,61 +1,60 @@
-"""Starting networks on the box [−1, 1]^inputs, with every kink inside it."""
-
-import math
+"""Starts for the descents that run in plain torch, on the box [−1, 1]^inputs."""
 
 import torch
 from torch import Tensor
 
-from icnn_gpu.nets.networks import Networks, deepened, one_layer
+from icnn_gpu.nets.networks import Networks
 
-GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
-
-
-def _from_shares(turn: Tensor, place: Tensor, inputs: int) -> Networks:
-    """Kinks that face `turn` and lie at `place`, both (networks, width) in [0, 1]."""
-    angle = 2 * math.pi * turn
-    if inputs == 1:
-        weight = torch.where(angle.cos() >= 0, 1.0, -1.0).to(turn)[..., None]
-    else:
-        weight = torch.stack([angle.cos(), angle.sin()], dim=2)
-    bias = 0.9 * (2 * place - 1) * weight.sum(dim=2).sign()
-    return one_layer(weight, bias, torch.full_like(bias, 0.5 / bias.shape[1]), torch.zeros_like(bias[:, 0]))
-
-
-def spread_start(count: int, inputs: int, width: int, depth: int, phase: float) -> Networks:
-    """Evenly spread kinks, for targets whose curvature is not known."""
-    index = torch.arange(width, dtype=torch.float64).expand(count, width)
-    return deepened(_from_shares((index * GOLDEN_SHARE + phase) % 1, (index + 0.5) / width, inputs), depth)
+PROBES = 256
+PART_SHARE = 0.3
+FAINT = 0.02
 
 
 def random_start(count: int, inputs: int, width: int, depth: int, generator: torch.Generator) -> Networks:
+    """Every kink of the first layer crosses the box."""
+
     def uniform(*shape: int) -> Tensor:
         return torch.rand(count, *shape, dtype=torch.float64, generator=generator)
 
-    shallow = _from_shares(uniform(width), uniform(width), inputs)
+    facing = torch.nn.functional.normalize(2 * uniform(width, inputs) - 1, dim=2)
     identity = torch.eye(width, dtype=torch.float64)
     # Dense positive weights alone would make all neurons of a later layer alike.
     middle = [0.5 * identity + uniform(width, width) / width for _ in range(depth - 1)]
     biases = [-0.3 * uniform(width) for _ in range(depth - 1)]
     return Networks(
-        (shallow.weights[0], *middle, 2 * uniform(1, width) * shallow.weights[1]),
-        (shallow.biases[0], *biases, shallow.biases[1]),
+        (facing, *middle, uniform(1, width) / width),
+        (0.9 * (2 * uniform(width) - 1), *biases, 0 * uniform(1)),
     )
 
 
-def revive(networks: Networks, usable: Tensor) -> None:
-    """In place, turn one idle first-layer neuron of each network into half of its sharpest kink.
+def layered(shallow: Networks, depth: int, generator: torch.Generator) -> Networks:
+    """Nearly the functions of a trained hidden layer, with more layers whose kinks are ready to be of use.
 
-    The two halves lie a little apart, so the function barely changes. `usable` is (networks, width).
+    In each new layer, the first neuron passes on the sum that the layer before gave. Each other one takes
+    a random part of that sum, switches on halfway up it, and is given a faint say.
     """
-    weight, bias, outgoing = networks.weights[0], networks.biases[0], networks.weights[1]
-    reach = weight.abs().sum(dim=2)
-    sharpness = outgoing.sum(dim=1) * reach * (bias.abs() < reach) * usable
-    idle = usable & ((outgoing.sum(dim=1) == 0) | (bias + 0.98 * reach <= 0))
-    rows = (idle.any(dim=1) & (sharpness.amax(dim=1) > 0)).nonzero()[:, 0]
-    spare, sharpest = idle[rows].byte().argmax(dim=1), (sharpness * ~idle)[rows].argmax(dim=1)
-    parting = 0.02 * reach[rows, sharpest]
-    weight[rows, spare] = weight[rows, sharpest]
-    bias[rows, spare] = bias[rows, sharpest] - parting
-    bias[rows, sharpest] += parting
-    outgoing[rows, :, sharpest] /= 2
-    outgoing[rows, :, spare] = outgoing[rows, :, sharpest]
+    count, width = shallow.biases[0].shape
+    probes = 2 * torch.rand(PROBES, shallow.inputs, dtype=torch.float64, generator=generator) - 1
+    networks = shallow
+    for _ in range(depth - 1):
+        *weights, output = networks.weights
+        hidden = networks.activations(probes.to(output).expand(count, -1, -1))[-2]
+        parts = torch.rand(width, width, dtype=torch.float64, generator=generator).to(output) < PART_SHARE
+        parts[0] = True
+        weight = parts * output
+        bias = -(hidden @ weight.mT).median(dim=1).values
+        bias[:, 0] = 0
+        say = torch.full_like(output, FAINT)
+        say[..., 0] = 1
+        # Weights in and out of about the same size suit a damping that is the same for all.
+        skips = (
+            (*networks.skips[:-1], torch.zeros_like(weights[0]), *networks.skips[-1:])
+            if networks.skips
+            else ()
+        )
+        networks = Networks(
+            (*weights, weight * say.sqrt().mT, say.sqrt()),
+            (*networks.biases[:-1], bias * say[:, 0].sqrt(), networks.biases[-1]),
+            skips,
+        )
+    return networks

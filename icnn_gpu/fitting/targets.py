@@ -5,24 +5,25 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from icnn_gpu.fitting.hinges import Curve, interpolate, pieces_for_error
+from icnn_gpu.fitting.points import neighbourly_order, spread_order, spread_points
 from icnn_gpu.nets.networks import Networks, one_layer
+from icnn_gpu.nets.samples import Samples, evenly_weighted
 from icnn_gpu.planes.bounds import weymouth
 
 SIGNS = {"convex": (1,), "concave": (-1,), "convex+concave": (1, -1)}
-TABLE_POINTS = {1: (4097,), 2: (65, 65)}
+MAX_INPUTS = 8
+HELD_OUT_SHARE, LEAST_TO_HOLD_OUT = 0.2, 25
+LEAST_NOISY_POINTS = 4096  # Fewer would let the early rounds fit the noise.
 
 
-@dataclass(frozen=True)
-class Samples:
-    """Points in the box [−1, 1]^inputs, with the target's values there."""
-
-    points: Tensor  # (targets, points, inputs), or (points, inputs) if all share them
-    values: Tensor  # (targets, points)
-    weights: Tensor | None = None  # 0 marks padding
+def table_points(inputs: int) -> Tensor:
+    """(points, inputs): where a user's function is evaluated."""
+    return torch.linspace(-1, 1, 4097, dtype=torch.float64)[:, None] if inputs == 1 else spread_points(inputs)
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,8 @@ class Side:
     reserved: int | Tensor = 0  # Neurons that are not hinges.
 
 
-def unit_grid(shape: tuple[int, ...], like: Tensor) -> Tensor:
-    axes = [torch.linspace(-1, 1, size, dtype=like.dtype, device=like.device) for size in shape]
-    return torch.cartesian_prod(*axes).reshape(-1, len(shape))
-
-
 def to_domain(points: Tensor, domain: Tensor) -> Tensor:
+    """The ends of a range are met exactly, since a function may be undefined beyond them."""
     return torch.lerp(domain[:, None, :, 0], domain[:, None, :, 1], (points + 1) / 2)
 
 
@@ -60,7 +57,7 @@ class Target(ABC):
         changed: dict = {name: change(value) for name, value in values.items() if isinstance(value, Tensor)}
         return replace(self, **changed)
 
-    def __getitem__(self, rows: slice) -> Self:
+    def __getitem__(self, rows: slice | Tensor) -> Self:
         return self.map(lambda tensor: tensor[rows])
 
     @property
@@ -68,8 +65,30 @@ class Target(ABC):
         return self.domain.shape[1]
 
     @abstractmethod
-    def samples(self, resolution: int) -> Samples:
-        """About `resolution` points along the first input, if the target can choose."""
+    def samples(self, count: int) -> Samples:
+        """About `count` points to train on, if the target has that many."""
+
+    def judging_samples(self, count: int) -> Samples:
+        return self.samples(count)
+
+    def holds_out(self) -> Tensor:
+        """(targets,): whether the judging samples are kept from training."""
+        return self.domain.new_zeros(len(self), dtype=torch.bool)
+
+    def all_samples(self) -> Samples:
+        """All that is known of a target that has no formula."""
+        return self.samples(2**62)
+
+    def value_range(self) -> tuple[Tensor, Tensor]:
+        return self.all_samples().values.aminmax(dim=1)
+
+    def given_data(self) -> dict[str, Tensor]:
+        """What tells this target from another."""
+        return {
+            name: getattr(self, name)
+            for name in ("domain", "points", "values", "weights")
+            if hasattr(self, name)
+        }
 
     def sides(self) -> list[Side] | None:
         """One side per network, if the target is a sum of curves of one variable."""
@@ -86,10 +105,16 @@ class Weymouth(Target):
 
     signs: tuple[int, ...] = (1, -1)
 
-    def samples(self, resolution: int) -> Samples:
-        shape = (resolution,) if self.inputs == 1 else (resolution // 4 + 1, 9)
-        points = unit_grid(shape, self.domain)
-        return Samples(points, weymouth(to_domain(points, self.domain)))
+    def samples(self, count: int) -> Samples:
+        if self.inputs == 1:
+            points = torch.linspace(-1, 1, count, dtype=self.domain.dtype)[:, None]
+        else:
+            points = spread_points(2)[spread_order(2, count)]
+        points = points.to(self.domain)
+        return evenly_weighted(points, weymouth(to_domain(points, self.domain)))
+
+    def value_range(self) -> tuple[Tensor, Tensor]:
+        return self.samples(4).values.aminmax(dim=1)  # The corners are among these.
 
     def sides(self) -> list[Side]:
         return [self._side(sign) for sign in self.signs]
@@ -122,23 +147,25 @@ class Weymouth(Target):
 
 @dataclass(frozen=True)
 class Tabulated(Target):
-    """Exact values on the grid TABLE_POINTS."""
+    """Exact values at the `table_points`."""
 
     values: Tensor  # (targets, points)
 
-    def samples(self, resolution: int) -> Samples:
-        shape = TABLE_POINTS[self.inputs]
-        stride = max(4096 // resolution, 1) if self.inputs == 1 else 1 + (resolution <= 1024)
-        stride = 1 << (stride.bit_length() - 1)
-        kept = (slice(None), *[slice(None, None, stride)] * self.inputs)
-        values = self.values.unflatten(1, shape)[kept]
-        return Samples(unit_grid(values.shape[1:], self.domain), values.flatten(1))
+    def samples(self, count: int) -> Samples:
+        points = table_points(self.inputs).to(self.values)
+        if self.inputs == 1:
+            stride = 1 << max((len(points) // count).bit_length() - 1, 0)
+            return evenly_weighted(points[::stride], self.values[:, ::stride])
+        if count > len(points):
+            return evenly_weighted(points, self.values)
+        chosen = spread_order(self.inputs, count).to(points.device)
+        return evenly_weighted(points[chosen], self.values.gather(1, chosen.expand(len(self), -1)))
 
     def sides(self) -> list[Side] | None:
         """Split the table by the sign of its second differences; what is left over is a line."""
         if self.inputs != 1:
             return None
-        grid = to_domain(unit_grid(TABLE_POINTS[1], self.domain), self.domain)[..., 0]
+        grid = to_domain(table_points(1).to(self.domain), self.domain)[..., 0]
         bend = self.values.diff(n=2)
         bend = bend * (bend.abs() > 1e-14 * self.values.abs().amax(dim=1, keepdim=True))
         place = torch.linspace(-1, 1, bend.shape[1]).to(bend)
@@ -199,12 +226,55 @@ def _integrated(grid: Tensor, bend: Tensor, direction: Tensor) -> tuple[Curve, T
 
 @dataclass(frozen=True)
 class Scattered(Target):
-    """Measured values, which may hold noise."""
+    """Measured values, which may hold noise. A short set is padded with repeats."""
 
-    points: Tensor
+    points: Tensor  # (targets, samples, inputs)
     values: Tensor
-    weights: Tensor
+    weights: Tensor  # 1, or 0 for the padding
+    order: Tensor  # Of the samples, such that neighbours follow each other. The padding stays last.
+    held_out: Tensor  # Which samples only judge the fit.
     noisy: ClassVar[bool] = True
 
-    def samples(self, resolution: int) -> Samples:
-        return Samples(self.points, self.values, self.weights)
+    @classmethod
+    def of(cls, sets: list[tuple[np.ndarray, np.ndarray]], signs: tuple[int, ...]) -> "Scattered":
+        """From a (samples, inputs) and a (samples,) array for each target."""
+        slots, rows = np.arange(max(len(values) for _, values in sets)), []
+        for points, values in sets:
+            low, high, count = points.min(axis=0), points.max(axis=0), len(values)
+            scaled, repeated = 2 * (points - low) / (high - low) - 1, slots % count
+            order = np.append(neighbourly_order(scaled), slots[count:])
+            held_out = np.isin(slots, _held_out(points))
+            box = np.stack([low, high], axis=1)
+            rows.append((box, scaled[repeated], values[repeated], 1.0 * (slots < count), order, held_out))
+        domain, *tensors = (torch.from_numpy(np.stack(column)) for column in zip(*rows, strict=True))
+        return cls(domain, signs, *tensors)
+
+    def _weighted(self, weights: Tensor, count: int = 2**62) -> Samples:
+        order = self.order
+        if count < order.shape[1]:
+            stride = (self.weights.sum(dim=1, keepdim=True) / count).clamp(min=1)
+            order = order.gather(1, (torch.arange(count, device=order.device) * stride).long())
+        weights = weights.gather(1, order)
+        points = self.points.take_along_dim(order[..., None], dim=1)
+        return Samples(points, self.values.gather(1, order), weights / weights.sum(dim=1, keepdim=True))
+
+    def samples(self, count: int) -> Samples:
+        return self._weighted(self.weights * ~self.held_out, max(count, LEAST_NOISY_POINTS))
+
+    def all_samples(self) -> Samples:
+        return self._weighted(self.weights)
+
+    def judging_samples(self, count: int) -> Samples:
+        """Those held out; or all, where there are too few to spare any."""
+        return self._weighted(self.weights * (self.held_out | ~self.holds_out()[:, None]))
+
+    def holds_out(self) -> Tensor:
+        return self.held_out.any(dim=1)
+
+
+def _held_out(points: np.ndarray) -> np.ndarray:
+    """No seed moves this choice, so a sweep's trials are judged alike. The outermost points stay."""
+    if len(points) < LEAST_TO_HOLD_OUT:
+        return np.empty(0, int)
+    inner = np.setdiff1d(np.arange(len(points)), [points.argmin(axis=0), points.argmax(axis=0)])
+    return np.random.default_rng(0).permutation(inner)[: round(HELD_OUT_SHARE * len(points))]

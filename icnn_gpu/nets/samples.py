@@ -28,11 +28,12 @@ class Samples:
         return self.points.expand(len(self.values), -1, -1)
 
     def counted(self, residual: Tensor) -> Tensor:
-        return residual * (self.weights > 0)
+        return residual if self.weights.all() else residual * (self.weights > 0)
 
     def errors(self, residual: Tensor) -> tuple[Tensor, Tensor]:
         """Each target's mean squared error, and its largest error."""
-        return (self.weights * residual.square()).sum(dim=1), self.counted(residual).abs_().amax(dim=1)
+        squares = self.counted(residual).square()
+        return (squares[:, None] @ self.weights[..., None])[:, 0, 0], squares.amax(dim=1).sqrt()
 
 
 def evenly_weighted(points: Tensor, values: Tensor) -> Samples:

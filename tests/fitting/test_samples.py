@@ -1,0 +1,62 @@
+"""Held-out errors, and tolerances for users' own functions."""
+
+import numpy as np
+import pytest
+import torch
+
+from icnn_gpu import FitOptions, InputError, fit_functions, fit_samples
+
+
+def noisy_bowl(count, seed=0, noise=0.3):
+    generator = np.random.default_rng(seed)
+    points = generator.uniform(-2, 2, (count, 2))
+    return points, (points**2).sum(axis=1) + generator.normal(0, noise, count)
+
+
+@pytest.mark.parametrize("options", [{"neurons": 2}, {"neurons": 40}, {"neurons": 6, "layers": 2}], ids=str)
+def test_the_held_out_error_foretells_that_of_new_samples(options):
+    points, values = noisy_bowl(600)
+    bundle = fit_samples([points], [values], options=FitOptions(**options))
+    points, values = noisy_bowl(20_000, seed=1)
+    assert bundle.held_out_error[0] == pytest.approx(np.std(values - bundle[0](points)), rel=0.2)
+
+
+def test_spare_neurons_are_not_spent_on_noise():
+    (points, values), (fresh, truth) = noisy_bowl(300), noisy_bowl(5000, seed=1, noise=0)
+    wide = fit_samples([points], [values], options=FitOptions(neurons=60))[0]
+    assert np.std(truth - wide(fresh)) < 0.3
+
+
+def test_sets_of_any_length_share_a_batch_and_only_the_long_ones_hold_samples_out():
+    points = [np.linspace(0, 1, count)[:, None] for count in (2, 9, 60, 5000)]
+    bundle = fit_samples(points, [x[:, 0] ** 2 for x in points])
+    assert np.isnan(bundle.held_out_error).tolist() == [True, True, False, False]
+    assert (bundle.largest_errors < 2e-3).all()
+    assert fit_samples(points[:1], [[0, 1]]).held_out_error is None
+
+
+def test_a_tolerance_gives_each_function_the_neurons_that_a_parabola_needs():
+    """n pieces leave a / (8 n²) on a x² over [0, 1]."""
+    factors = torch.tensor([[0.1], [1.0], [30.0]])
+    bundle = fit_functions(lambda x: factors * x[..., 0] ** 2, [[[0, 1]]] * 3, tolerance=0.002)
+    assert (bundle.largest_errors <= 0.002).all()
+    assert bundle.neuron_counts.tolist() == [3, 8, 44]
+
+
+@pytest.mark.parametrize("shape", ["convex", "convex+concave"])
+def test_a_tolerance_for_samples_of_several_inputs(shape):
+    points = np.random.default_rng(0).uniform(-1, 1, (2, 1500, 3))
+    values = (points**2).sum(axis=2) * [[0.2], [1]]
+    bundle = fit_samples(points, values, shape=shape, tolerance=0.12)
+    assert all(
+        np.abs(y - surrogate(x)).max() <= 0.12 for surrogate, x, y in zip(bundle, points, values, strict=True)
+    )
+    assert bundle.neuron_counts[0] < bundle.neuron_counts[1]
+
+
+def test_a_tolerance_below_the_noise_is_refused():
+    points, values = noisy_bowl(500)
+    with pytest.raises(
+        InputError, match=r"function fuel: \d+ neurons still leave .* Give a larger tolerance"
+    ):
+        fit_samples([points], [values], ids=["fuel"], tolerance=0.05)
