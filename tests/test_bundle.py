@@ -4,29 +4,25 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-import cvxpy as cp
 import numpy as np
-import pyomo.environ as pyo
 import pytest
-from pyomo.contrib.solver.common.factory import SolverFactory
+import safetensors
 
 from icnn_gpu import (
     BundleError,
     FitOptions,
     InputError,
-    Surrogate,
+    evaluate,
     fit_case,
+    fit_samples,
     load_bundle,
+    plot_fits,
     save_bundle,
     save_planes,
 )
 from icnn_gpu.bundle import storage
 from icnn_gpu.gas.components import Pipe
-from optimize import cvxpy_expression, embed
-from tests.builders import two_towns
-
-# max(−x, 2x) on [−1, 3]
-VEE = Surrogate("vee", np.array([[-1.0, 3.0]]), np.array([[-1.0, 0], [2, 0]]), np.zeros((1, 2)), (0.0, 0.0))
+from tests.builders import ROOT, two_towns
 
 
 def small_bundle(problem="operation", **options):
@@ -55,8 +51,8 @@ def test_any_damage_to_the_file_is_refused():
 
 def test_a_newer_format_is_refused(monkeypatch, run):
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", 2)
-        save_bundle(small_bundle(), "new")
+        patch.setattr(storage, "FORMAT_VERSION", 3)
+        save_bundle(small_bundle(affine=True), "new")
     refused = run("optimize", "solve", "belgium", "--bundle", "new")
     assert (refused.code, "Upgrade" in refused.err) == (2, True)
 
@@ -93,7 +89,14 @@ def test_planes_json_stands_alone(problem):
 
 @pytest.mark.parametrize("problem", ["operation", "design"])
 @pytest.mark.parametrize(
-    "options", [{}, {"layers": 2, "init": "random", "steps": 5, "finish_steps": 2}], ids=str
+    "options",
+    [
+        {},
+        {"layers": 2, "init": "random", "steps": 5, "finish_steps": 2},
+        {"init": "random", "affine": True, "finish": "reweight"},
+        {"layers": 2, "init": "random", "steps": 5, "finish_steps": 2, "passthrough": True},
+    ],
+    ids=str,
 )
 def test_check_passes_a_trained_bundle(run, problem, options):
     save_bundle(small_bundle(problem, **options), "good")
@@ -137,27 +140,83 @@ def test_check_fails_a_spoilt_bundle(run, problem, spoil, failing):
     assert failing <= {check["name"] for check in checked.json()["checks"] if check["verdict"] == "fail"}
 
 
-@pytest.mark.parametrize(
-    ("formulation", "sense", "expected"), [("epigraph", 1, 0), ("incremental", -1, 6), ("kkt", -1, 6)]
-)
-def test_embedding_in_a_users_model(formulation, sense, expected):
-    model = pyo.ConcreteModel()
-    model.x, model.y = pyo.Var(), pyo.Var()
-    embedding = embed(model, VEE, [model.x], model.y, formulation=formulation)
-    model.objective = pyo.Objective(expr=sense * model.y)
-    with pytest.raises(InputError, match="Solve the model first"):
-        embedding.error()
-    SolverFactory("highs").solve(model)
-    assert (model.y.value, embedding.error(), embedding.error(lambda x: 7)) == pytest.approx(
-        (expected, 0, 7 - expected)
+def sampled_bundle(inputs, **options):
+    points = np.random.default_rng(0).uniform(1, 3, (2, 120, inputs))
+    values = (points**2).sum(axis=2) - 2 * points[..., -1] ** 3
+    options = FitOptions(neurons=4, steps=20, **options)
+    return fit_samples(points, values, shape="convex+concave", options=options)
+
+
+def version_of(bundle):
+    save_bundle(bundle, "saved")
+    with safetensors.safe_open("saved", "numpy") as file:
+        return json.loads(file.metadata()["icnn_gpu"])["format_version"]
+
+
+def test_only_what_format_1_cannot_hold_is_written_as_format_2():
+    bundles = small_bundle(), small_bundle(affine=True), sampled_bundle(1)
+    assert list(map(version_of, bundles)) == [1, 2, 2]
+
+
+def test_the_stored_bundle_of_format_2_opens():
+    bundle = load_bundle(ROOT / "checkpoints/format-2.safetensors")
+    assert (bundle.ids, bundle.inputs, len(bundle.convex.skips)) == (("bowl",), ("x1", "x2", "x3"), 2)
+    assert bundle[0](np.array([0.5, -0.25, 0.75])) == pytest.approx(0.875, abs=bundle.largest_errors[0])
+    assert 0 < bundle.held_out_error[0] < bundle.largest_errors[0] < 0.5
+
+
+@pytest.mark.parametrize("options", [{}, {"affine": True}, {"layers": 3, "passthrough": True}], ids=str)
+@pytest.mark.parametrize("inputs", [2, 3, 8])
+def test_several_inputs_survive_the_file_and_pass_the_check(run, inputs, options):
+    fitted = sampled_bundle(inputs, **options)
+    save_bundle(fitted, "good")
+    bundle = load_bundle("good")
+    np.testing.assert_array_equal(bundle.held_out_error, fitted.held_out_error)
+    points = bundle.samples[:, 2:20, :-1]
+    values = evaluate(bundle, points, gradient=True)
+    np.testing.assert_allclose(values.value, [s(x) for s, x in zip(fitted, points, strict=True)], atol=1e-9)
+    step = 1e-7 * np.eye(inputs)
+    slopes = (bundle[1](points[1, :, None] + step) - bundle[1](points[1, :, None] - step)) / 2e-7
+    np.testing.assert_allclose(values.gradient[1], slopes, atol=1e-4)
+    checked = run("optimize", "check", "good", "--json", "--plot", "fits.png")
+    assert checked.code == 0, checked.out
+    assert {"network LP gradient", "error bounds cover the kept samples"} <= {
+        c["name"] for c in checked.json()["checks"]
+    }
+
+
+def test_check_fails_a_spoilt_bundle_without_planes(run):
+    bundle = sampled_bundle(4)
+    bundle.convex.weights[1][0, 0, bundle.convex.weights[1][0, 0].argmax()] *= -1
+    bundle.concave.weights[1][0, 0, bundle.concave.weights[1][0, 0].argmin()] *= -1
+    save_bundle(bundle, "spoilt")
+    checks = run("optimize", "check", "spoilt", "--json").json()["checks"]
+    failed = {check["name"] for check in checks if check["verdict"] == "fail"}
+    assert {"weight signs", "network LP value", "error bounds cover the kept samples"} <= failed
+
+
+def test_json_holds_the_networks_where_there_are_no_planes():
+    bundle, point = sampled_bundle(3, layers=2, passthrough=True), np.array([1.5, 2.0, 2.5])
+    save_planes(bundle, "layers.json")
+    document, total = json.loads(Path("layers.json").read_text()), 0
+    for part in ("convex_layers", "concave_layers"):
+        hidden = point
+        for layer in document["surrogates"][1][part]:
+            entering = layer["weight"] @ hidden + layer["skip"] @ point + layer["bias"]
+            hidden = entering.clip(min=0)
+        total += entering[0]
+    assert (document["format_version"], total) == (2, pytest.approx(bundle[1](point)))
+    with pytest.raises(InputError, match="holds no planes"):
+        evaluate(bundle, point[None], active=True)
+
+
+def test_a_plot_shows_the_samples_real_residuals(monkeypatch):
+    drawn, x = [], np.linspace(0, 1, 50)
+    monkeypatch.setattr(
+        "matplotlib.figure.Figure.savefig", lambda figure, path, **_: (drawn.append(figure), path.touch())
     )
-    assert any(v.is_binary() for v in model.component_data_objects(pyo.Var)) == (formulation != "epigraph")
-    with pytest.raises(InputError, match="is not concave"):
-        embed(model, VEE, [model.x], model.y, formulation="hypograph")
-
-
-def test_cvxpy_expression():
-    x = cp.Variable()
-    assert cp.Problem(cp.Minimize(cvxpy_expression(VEE, x)), [x >= 1]).solve() == pytest.approx(2)
-    both, point = small_bundle("design")[0], cp.Variable(2, value=[-1.5, 80])
-    assert cvxpy_expression(both, point).value == pytest.approx(both(point.value))
+    bundle = fit_samples([x[:, None]], [x**2], options=FitOptions(neurons=2))
+    plot_fits(bundle, "fits.png")
+    along, residuals = drawn[0].axes[1].lines[0].get_data()
+    np.testing.assert_allclose(residuals, along**2 - bundle[0](along[:, None]), atol=1e-12)
+    assert (len(set(along)), residuals.min(), residuals.max()) == pytest.approx((50, *bundle[0].error))

@@ -11,13 +11,15 @@ from torch import Tensor
 
 from icnn_gpu.bundle.cells import box_vertices, cells_of, cells_of_maximum
 from icnn_gpu.bundle.data import Bundle, Part, heights, weymouth
+from icnn_gpu.evaluation import networks_of
 from icnn_gpu.nets.networks import Networks, chunks
 from icnn_gpu.planes.bounds import weymouth_error_bounds
 from optimize.audit.layers import hyperplane_lp, network_lp
 
 TOLERANCE = 1e-7  # With inputs scaled to [−1, 1], and values to the surrogate's peak.
 SMOOTH_POINTS, KINK_POINTS = 2, 2  # For each network.
-EDGE_POINTS = 33
+EDGE_POINTS, RANDOM_POINTS = 33, 64
+HOPELESS = 1e300  # JSON has no infinity.
 NETWORKS_AT_ONCE = 64
 Deviations = Iterator[tuple[str, np.ndarray]]  # A check's name, and one number for each surrogate.
 
@@ -32,14 +34,19 @@ class Check:
 
 def check_bundle(bundle: Bundle) -> list[Check]:
     worst: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(bundle)))
+    deviations = _with_planes if bundle.has_planes else _without_planes
     for rows in chunks(len(bundle), NETWORKS_AT_ONCE):
         for sign, part in ((1, bundle.convex), (-1, bundle.concave)):
-            for name, values in _Side(bundle, part, sign, rows).deviations():
-                worst[name][rows] = np.maximum(
-                    worst[name][rows], np.nan_to_num(values, nan=1e300, posinf=1e300)
-                )
+            try:
+                for name, values in deviations(bundle, part, sign, rows):
+                    finite = np.nan_to_num(values, nan=HOPELESS, posinf=HOPELESS)
+                    worst[name][rows] = np.maximum(worst[name][rows], finite)
+            except SolverError:
+                worst["the LPs can be solved"][rows] = HOPELESS
     if bundle.certified and len(bundle):
         worst["error bounds hold"] = _error_excess(bundle)
+    if bundle.samples is not None:
+        worst["error bounds cover the kept samples"] = _sample_excess(bundle, bundle.samples)
     checks = []
     for name, values in worst.items():
         passed = values.max() <= (0 if name == "weight signs" else TOLERANCE)
@@ -48,8 +55,41 @@ def check_bundle(bundle: Bundle) -> list[Check]:
     return checks if bundle.certified else [*checks, Check("error bounds hold", "skipped")]
 
 
-def _networks(part: Part) -> Networks:
-    return Networks(tuple(map(torch.tensor, part.weights)), tuple(map(torch.tensor, part.biases)))
+def _weight_signs(networks: Networks) -> tuple[str, np.ndarray]:
+    negative = [(-weight).flatten(1).amax(dim=1) for weight in networks.weights[1:]]
+    return "weight signs", torch.stack(negative).amax(dim=0).numpy()
+
+
+def _without_planes(bundle: Bundle, part: Part, sign: int, rows: slice) -> Deviations:
+    """The network's LP against its forward pass, at the random points that are furthest from any kink."""
+    domain = torch.tensor(bundle.domain[rows])
+    ones, shape = torch.ones(len(domain)).double(), (len(domain), RANDOM_POINTS, len(bundle.inputs))
+    points = torch.tensor(np.random.default_rng(0).uniform(-1, 1, shape))
+    box = domain.diff()[..., 0] / 2, domain.mean(dim=2)
+    peak = networks_of(part)[rows].rescaled(*box, ones, 0 * ones)(points).abs().amax(dim=1)
+    networks = _with_unit_neurons(
+        networks_of(part)[rows].rescaled(*box, sign / peak.where(peak > 0, 1), 0 * ones)
+    )
+    yield _weight_signs(networks)
+    whole, hidden = networks.with_skips(), networks.activations(points)
+    entering = [hidden[0] @ whole.weights[0].mT + whole.biases[0][:, None]]
+    for layer in range(1, whole.depth):
+        direct = points @ whole.skips[layer - 1].mT + whole.biases[layer][:, None]
+        entering.append(hidden[layer] @ whole.weights[layer].mT + direct)
+    clearest = torch.cat(entering, dim=2).abs().amin(dim=2).topk(SMOOTH_POINTS).indices
+    flat = points.take_along_dim(clearest[..., None], dim=1).flatten(0, 1).requires_grad_()
+    repeated = networks[torch.arange(len(domain)).repeat_interleave(SMOOTH_POINTS)]
+    forward, solved = repeated(flat[:, None])[:, 0], network_lp(repeated, flat, 0.1)[0]
+    expected, found = (torch.autograd.grad(value.sum(), flat)[0] for value in (forward, solved))
+    for name, deviation in (
+        ("value", network_lp(repeated, flat.detach())[0] - forward),
+        ("gradient", found - expected),
+    ):
+        yield f"network LP {name}", deviation.detach().abs().reshape(len(domain), -1).amax(dim=1).numpy()
+
+
+def _with_planes(bundle: Bundle, part: Part, sign: int, rows: slice) -> Deviations:
+    return _Side(bundle, part, sign, rows).deviations()
 
 
 class _Side:
@@ -68,7 +108,7 @@ class _Side:
         peak = np.abs(np.hstack(both)).sum(axis=2).max(axis=1)
         gain = sign / np.where(peak > 0, peak, 1)
         self.planes = both[sign < 0] * gain[:, None, None]
-        self.networks = _networks(part)[rows].rescaled(*map(torch.tensor, (radius, centre, gain, 0 * gain)))
+        self.networks = networks_of(part)[rows].rescaled(*map(torch.tensor, (radius, centre, gain, 0 * gain)))
         self.networks = _with_unit_neurons(self.networks)
         self.cells = [
             cells_of_maximum(planes[:count], self.corners)
@@ -79,15 +119,11 @@ class _Side:
         return self.networks[index : index + 1](torch.tensor(points)[None])[0].numpy()
 
     def deviations(self) -> Deviations:
-        negative = [(-weight).flatten(1).amax(dim=1) for weight in self.networks.weights[1:]]
-        yield "weight signs", torch.stack(negative).amax(dim=0).numpy()
+        yield _weight_signs(self.networks)
         yield from zip(
             ("every plane is supporting", "planes equal the network"), self._plane_deviations().T, strict=True
         )
-        try:
-            yield from self._layer_deviations()
-        except SolverError:
-            yield "the LPs can be solved", np.full(len(self.cells), np.inf)
+        yield from self._layer_deviations()
 
     def _plane_deviations(self) -> np.ndarray:
         """A convex function that meets a plane at a cell's vertices and inside it is that plane there."""
@@ -159,21 +195,26 @@ class _Side:
 def _with_unit_neurons(networks: Networks) -> Networks:
     """The same functions with every hidden value near 1, and unused neurons clearly off."""
     weights, biases = list(networks.weights), list(networks.biases)
+    skips = list(networks.skips)
     for layer in range(networks.depth):
+        passes = layer > 0 and bool(skips)
         reach = weights[layer].abs().sum(dim=2) + biases[layer].abs()
+        reach = reach + skips[layer - 1].abs().sum(dim=2) if passes else reach
         size = torch.where(reach > 0, reach, 1)
         weights[layer], biases[layer] = (
             weights[layer] / size[..., None],
             torch.where(reach > 0, biases[layer] / size, -1),
         )
         weights[layer + 1] = weights[layer + 1] * size[:, None]
-    return Networks(tuple(weights), tuple(biases))
+        if passes:
+            skips[layer - 1] = skips[layer - 1] / size[..., None]
+    return Networks(tuple(weights), tuple(biases), tuple(skips))
 
 
 def _error_excess(bundle: Bundle) -> np.ndarray:
     """How far law − surrogate leaves its bounds: exactly from the weights, and sampled from the planes."""
     extremes = weymouth_error_bounds(
-        _networks(bundle.convex) + _networks(bundle.concave), torch.tensor(bundle.domain)
+        networks_of(bundle.convex) + networks_of(bundle.concave), torch.tensor(bundle.domain)
     ).numpy()
     share, excess = np.linspace(0, 1, EDGE_POINTS)[:, None, None], []
     for surrogate, exact in zip(bundle, extremes, strict=True):
@@ -186,3 +227,12 @@ def _error_excess(bundle: Bundle) -> np.ndarray:
         outside = max(surrogate.error[0] - errors.min(), errors.max() - surrogate.error[1], 0)
         excess.append(outside / np.abs(weymouth(points)).max())
     return np.array(excess)
+
+
+def _sample_excess(bundle: Bundle, samples: np.ndarray) -> np.ndarray:
+    residuals = samples[..., -1] - [
+        surrogate(own[:, :-1]) for surrogate, own in zip(bundle, samples, strict=True)
+    ]
+    outside = np.maximum(bundle.error[:, :1] - residuals, residuals - bundle.error[:, 1:]).max(axis=1)
+    peak = np.abs(samples[..., -1]).max(axis=1)
+    return outside.clip(min=0) / np.where(peak > 0, peak, 1)

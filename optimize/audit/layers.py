@@ -42,20 +42,27 @@ def network_lp(networks: Networks, points: Tensor, tie_break: float = 0.0) -> tu
     ceiling = 10 + 10 * max(
         float(each.detach().abs().max()) for each in networks.activations(points[:, None])
     )
-    for weight, bias in zip(networks.weights[:-1], networks.biases[:-1], strict=True):
+    for layer, (weight, bias) in enumerate(zip(networks.weights[:-1], networks.biases, strict=False)):
         matrix, shift, hidden = (
             cp.Parameter(weight.shape[1:]),
             cp.Parameter(bias.shape[1]),
             cp.Variable(bias.shape[1]),
         )
         given |= {matrix: weight, shift: bias}
-        constraints += [hidden >= matrix @ values[-1] + shift, hidden >= 0, hidden <= ceiling]
+        entering = matrix @ values[-1] + shift
+        if layer and networks.skips:
+            skip = cp.Parameter((bias.shape[1], networks.inputs))
+            given[skip], entering = networks.skips[layer - 1], entering + skip @ inputs
+        constraints += [hidden >= entering, hidden >= 0, hidden <= ceiling]
         values.append(hidden)
     output, cost = networks.weights[-1][:, 0], cp.Parameter(values[-1].size)
     objective = cp.Minimize(cost @ values[-1] + tie_break * sum(cp.sum(hidden) for hidden in values[1:]))
     wanted = [values[-1], constraints[0].dual_variables[0]]
     last, multiplier = _solve(cp.Problem(objective, constraints), given | {cost: output}, wanted)
-    return (last * output).sum(dim=1) + networks.biases[-1][:, 0], -multiplier
+    slope = networks.with_skips().skips[-1][:, 0]
+    return (last * output).sum(dim=1) + (slope * points).sum(dim=1) + networks.biases[-1][
+        :, 0
+    ], slope - multiplier
 
 
 def hyperplane_lp(planes: Tensor, points: Tensor) -> tuple[Tensor, Tensor]:

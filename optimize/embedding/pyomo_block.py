@@ -8,13 +8,17 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from icnn_gpu.bundle.data import Surrogate
+from icnn_gpu.bundle.data import Bundle, Surrogate
 from icnn_gpu.errors import InputError
 from optimize.embedding.incremental import add_incremental
+from optimize.embedding.indexing import inputs_for, is_indexed, surrogates_for
 from optimize.embedding.kkt import add_kkt, affine
+from optimize.embedding.relu import add_networks, embeds_networks
+from optimize.embedding.scaling import scaled
 
 EQUALITIES = {"incremental": add_incremental, "kkt": add_kkt}
 ONE_SIDED = {"epigraph": 1, "hypograph": -1}
+FORMULATIONS = ("auto", *EQUALITIES, "relu", *ONE_SIDED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,43 +39,113 @@ class Embedding:
         return float((function(*point) if function else self.surrogate(np.array(point))) - output)
 
 
-def one_sided_planes(surrogate: Surrogate, sign: int) -> np.ndarray:
-    """The planes whose maximum (sign 1) or minimum (sign −1) is the whole surrogate."""
-    own, other = (surrogate.convex, surrogate.concave)[::sign]
-    if len(other) > 1:
+def _require_one_sided(surrogate: Surrogate, sign: int) -> None:
+    if surrogate.networks and not surrogate.has_planes:
+        bends_back = not surrogate.networks[sign > 0].is_affine
+    else:
+        bends_back = len(surrogate.concave if sign > 0 else surrogate.convex) > 1
+    if bends_back:
         raise InputError(
             f"The surrogate {surrogate.id} is not {'convex' if sign > 0 else 'concave'}, "
             "so an LP cannot bound it from that side. Embed it as an equality."
         )
-    return own + other
+
+
+def _add_one_sided(block: pyo.Block, surrogate: Surrogate, inputs: Sequence[Any], sign: int) -> None:
+    """The block's output is at least (sign 1) or at most (sign −1) the surrogate."""
+    if surrogate.networks and embeds_networks(surrogate):
+        # A part that is affine throughout the box needs no binary, so asking for exactness costs nothing.
+        own, other = surrogate.networks[::sign]
+        block.own, block.other = pyo.Block(), pyo.Block()
+        values = [
+            add_networks(block.own, [own], inputs, surrogate.domain, exact=False)
+            + add_networks(block.other, [other], inputs, surrogate.domain, exact=True)
+        ]
+    else:
+        values = [affine(plane, inputs) for plane in (surrogate.convex + surrogate.concave).tolist()]
+    block.planes = pyo.ConstraintList()
+    for value in values:
+        block.planes.add(sign * (block.output - value) >= 0)
+
+
+def _block(surrogate: Surrogate, inputs: Sequence[Any], output: Any, formulation: str) -> pyo.Block:
+    if (
+        not isinstance(inputs, Sequence)
+        or len(inputs) != len(surrogate.domain)
+        or any(map(is_indexed, inputs))
+    ):
+        raise InputError(
+            f"The surrogate {surrogate.id} needs a list of {len(surrogate.domain)} inputs for each output."
+        )
+    if formulation == "relu" and not surrogate.networks:
+        raise InputError(f"The surrogate {surrogate.id} holds no networks. Use the formulation incremental.")
+    surrogate, input_scales, output_scale = scaled(surrogate)
+    block, axes = pyo.Block(concrete=True), range(len(inputs))
+    block.scaled_inputs = pyo.Var(axes, bounds=lambda _, axis: tuple(surrogate.domain[axis].tolist()))
+    block.output, own = pyo.Var(), list(block.scaled_inputs.values())
+    block.inputs = pyo.Expression(
+        axes, rule=lambda _, a: input_scales[a].centre + input_scales[a].unit * own[a]
+    )
+    block.given = pyo.Constraint(
+        axes, rule=lambda _, axis: input_scales[axis].excess(inputs[axis], own[axis]) == 0
+    )
+    block.taken = pyo.Constraint(expr=output_scale.excess(output, block.output) == 0)
+    by_networks = (
+        formulation == "relu"
+        or not surrogate.has_planes
+        or (formulation == "auto" and embeds_networks(surrogate))
+    )
+    if formulation in ONE_SIDED:
+        _require_one_sided(surrogate, ONE_SIDED[formulation])
+        _add_one_sided(block, surrogate, own, ONE_SIDED[formulation])
+    elif surrogate.networks and by_networks:
+        value = add_networks(block, surrogate.networks, own, surrogate.domain, exact=True)
+        block.total = pyo.Constraint(expr=block.output == value)
+    else:
+        EQUALITIES.get(formulation, add_incremental)(block, surrogate, own, block.output, surrogate.domain)
+    return block
 
 
 def embed(
-    model: pyo.Block,
-    surrogate: Surrogate,
-    inputs: Sequence[Any],
-    output: Any,
-    *,
-    formulation: str = "incremental",
-) -> Embedding:
+    model: pyo.Block, surrogate: Surrogate | Bundle, inputs: Any, output: Any, *, formulation: str = "auto"
+) -> Any:
     """Add a block that ties `output` to the surrogate of `inputs`, and keeps the inputs within its domain.
 
-    "incremental" and "kkt" state output = surrogate as a MILP. "epigraph" states output ≥ surrogate for
-    a convex one, and "hypograph" output ≤ surrogate for a concave one, both as an LP.
+    "incremental", "kkt" and "relu" state output = surrogate as a MILP; "auto" takes the first, or the last
+    where the planes are too many. "epigraph" states output ≥ surrogate for a convex one, and "hypograph"
+    output ≤ surrogate for a concave one, both as an LP.
+
+    An indexed `output` embeds a batch, and gives a dict with an `Embedding` for each index.
+    `surrogate` may then be a bundle, and `inputs` a list of variables with the same index, or one
+    indexed by (index, input).
     """
-    if formulation not in EQUALITIES | ONE_SIDED:
-        raise InputError(f"formulation is {formulation!r}. Use one of: {', '.join(EQUALITIES | ONE_SIDED)}.")
-    if not isinstance(inputs, Sequence) or len(inputs) != len(surrogate.domain):
-        raise InputError(f"The surrogate {surrogate.id} needs a list of {len(surrogate.domain)} inputs.")
-    block = pyo.Block(concrete=True)
-    block.inputs = pyo.Var(range(len(inputs)), bounds=lambda _, axis: tuple(surrogate.domain[axis].tolist()))
-    block.given = pyo.Constraint(range(len(inputs)), rule=lambda _, axis: block.inputs[axis] == inputs[axis])
-    own = list(block.inputs.values())
-    if formulation in EQUALITIES:
-        EQUALITIES[formulation](block, surrogate, own, output, surrogate.domain)
+    if formulation not in FORMULATIONS:
+        raise InputError(f"formulation is {formulation!r}. Use one of: {', '.join(FORMULATIONS)}.")
+    if is_indexed(output):
+        keys = list(output.index_set())
+        parts = list(
+            zip(
+                surrogates_for(keys, surrogate),
+                inputs_for(keys, inputs),
+                (output[key] for key in keys),
+                strict=True,
+            )
+        )
+    elif isinstance(surrogate, Surrogate) or len(surrogate) == 1:
+        one = surrogate if isinstance(surrogate, Surrogate) else surrogate[0]
+        parts = [(one, list(inputs.values()) if is_indexed(inputs) else inputs, output)]
     else:
-        sign, block.planes = ONE_SIDED[formulation], pyo.ConstraintList()
-        for plane in one_sided_planes(surrogate, sign).tolist():
-            block.planes.add(sign * (output - affine(plane, own)) >= 0)
-    model.add_component(unique_component_name(model, "surrogate"), block)
-    return Embedding(surrogate, tuple(inputs), output, block)
+        raise InputError("A bundle needs an indexed output. For a single one, give one of its surrogates.")
+    # All blocks are built before any is added, so that a refusal leaves the model as it was.
+    embeddings = []
+    for one, given, taken in parts:
+        block = _block(one, given, taken, formulation)
+        embeddings.append(Embedding(one, tuple(given), taken, block))
+    name = unique_component_name(model, "surrogate")
+    if not is_indexed(output):
+        model.add_component(name, embeddings[0].block)
+        return embeddings[0]
+    model.add_component(name, batch := pyo.Block(range(len(keys))))
+    for number, embedding in enumerate(embeddings):
+        batch[number].surrogate = embedding.block
+    return dict(zip(keys, embeddings, strict=True))
