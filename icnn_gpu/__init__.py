@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from icnn_gpu.gas.case import Case
     from icnn_gpu.gas.load import load_case
     from icnn_gpu.gas.save import save_case
+    from icnn_gpu.sequential import from_sequential, to_sequential
 
 __all__ = [
     "Bundle",
@@ -27,12 +28,14 @@ __all__ = [
     "fit_case",
     "fit_functions",
     "fit_samples",
+    "from_sequential",
     "load_bundle",
     "load_case",
     "plot_fits",
     "save_bundle",
     "save_case",
     "save_planes",
+    "to_sequential",
 ]
 
 __getattr__ = lazy_exports(
@@ -46,11 +49,13 @@ __getattr__ = lazy_exports(
         "fit_case": "fitting.api",
         "fit_functions": "fitting.api",
         "fit_samples": "fitting.api",
+        "from_sequential": "sequential",
         "load_bundle": "bundle.storage",
         "load_case": "gas.load",
         "plot_fits": "bundle.plots",
         "save_bundle": "bundle.storage",
         "save_case": "gas.save",
         "save_planes": "bundle.storage",
+        "to_sequential": "sequential",
     },
 )
