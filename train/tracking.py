@@ -1,15 +1,14 @@
 """Logging to wandb, in such a way that no failure of it can cost a bundle."""
 
 import logging
-import netrc
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import cached_property
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlparse
 
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities import rank_zero_only
@@ -22,26 +21,47 @@ from train.options import TrainOptions
 
 logger = logging.getLogger(__name__)
 MAX_TABLE_ROWS = 10_000  # As many as wandb shows.
+_LOCAL_MODES = {"offline": "offline", "dryrun": "offline", "disabled": "off"}
 
 
-def _is_logged_in() -> bool:
-    """Judged from this machine alone: wandb itself would prompt, or ask its server."""
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    host = urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
-    try:
-        return host in netrc.netrc(os.environ.get("NETRC")).hosts
-    except (OSError, netrc.NetrcParseError):
-        return False
+def _resolved_settings() -> Any:
+    """What wandb makes of its settings files and variables. Unlike `wandb.setup`, this starts no process."""
+    # Read on import, before anybody knows whether the run may use the network.
+    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+    from wandb.sdk import wandb_setup
+
+    return wandb_setup.singleton().settings
+
+
+def _is_logged_in(host: str) -> bool:
+    """By wandb's own search for a key, but with no prompt and no call to its server."""
+    from wandb.sdk.lib import wbauth
+
+    found = wbauth.authenticate_session(
+        host=host, source="icnn-gpu", prompt=False, verify=False, update_session=False
+    )
+    return found is not None
 
 
 def wandb_mode(asked: str) -> str:
-    """online, offline or off."""
-    if asked == "auto":
-        asked = {"disabled": "off", "offline": "offline", "dryrun": "offline"}.get(
-            os.environ.get("WANDB_MODE", ""), "online"
+    """online, offline or off. As in wandb itself, a mode that is asked for overrules the settings."""
+    if asked in ("offline", "off"):
+        return asked
+    try:
+        settings = _resolved_settings()
+        if asked == "auto" and settings.mode in _LOCAL_MODES:
+            return _LOCAL_MODES[settings.mode]
+        if _is_logged_in(settings.base_url):
+            return "online"
+    except Exception as error:  # A malformed key or setting, for one.
+        logger.warning("wandb cannot go online, so the run is offline: %s", error)
+        return "offline"
+    if asked == "online" or settings.sweep_id:
+        wish = "--wandb online" if asked == "online" else "The sweep"
+        logger.warning(
+            "%s needs a key for %s, so the run is offline. Run `wandb login`.", wish, settings.base_url
         )
-    return "offline" if asked == "online" and not _is_logged_in() else asked
+    return "offline"
 
 
 @contextmanager
@@ -58,9 +78,6 @@ class Tracker(Logger):
     def __init__(self, options: TrainOptions, group: str | None = None) -> None:
         super().__init__()
         self._options, self._group = options, group
-        self._modes_left = {"online": ["online", "offline"], "offline": ["offline"], "off": []}[
-            wandb_mode(options.wandb)
-        ]
         self._run: Any = None
         self._logs_curves = True
 
@@ -71,6 +88,13 @@ class Tracker(Logger):
     @property
     def version(self) -> str:
         return ""
+
+    @cached_property
+    def _modes_left(self) -> list[str]:
+        """Asked for on the first rank only, so that the others neither import wandb nor warn."""
+        return {"online": ["online", "offline"], "offline": ["offline"], "off": []}[
+            wandb_mode(self._options.wandb)
+        ]
 
     def _started(self) -> bool:
         while self._run is None and self._modes_left:
