@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
-from icnn_gpu import load_case, save_case
+from icnn_gpu import InputError, load_case, save_case
 from tests.builders import planned
 
 
@@ -51,8 +52,52 @@ def test_every_matgas_file_loads_with_the_counts_that_it_holds(shared):
             rows["junction"],
             sum(rows.get(name, 0) for name in arcs),
         )
-        save_case(case, case.name)
-        assert replace(load_case(case.name), name=case.name) == case
+
+
+def test_every_file_of_up_to_135_nodes_converts_to_the_same_case(shared):
+    sources = [*shared.glob("data/matgas/*.m"), *shared.glob("data/gaslib/*/*.scn")]
+    cases = [
+        load_case(file)
+        for file in sources
+        if not re.search("582|2607|4197", str(file.parent.name + file.name))
+    ]
+    assert len(cases) > 20
+    for number, case in enumerate(cases):
+        for target in (f"{number}", f"{number}.xlsx"):
+            save_case(case, target)
+            assert replace(load_case(target), name=case.name) == case
+        assert "omega" not in Path(f"{number}/pipes.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "cost", "named"),
+    [
+        ("clean", 407.28, None),
+        ("unit-in-flow-max", 512.50, None),
+        ("unit-in-height", 440.18, None),
+        ("units-row", 407.28, None),
+        ("synonyms", 407.28, None),
+        ("formatted-last-row.xlsx", 407.28, None),
+        ("out-of-service", None, None),
+        ("misspelt-column", 437.31, "'roughnes' (nearest known name: roughness)"),
+        ("celsius", 335.5, "T is 15 K, which is implausible. Is it in °C?"),
+        ("pascals", 335.5, "p_min is 4000000 bar, which is implausible."),
+    ],
+)
+def test_tables_that_were_once_misread(shared, name, cost, named):
+    result = planned(load_case(shared / "faults/files" / name))
+    assert result.status == ("optimal" if cost else "infeasible")
+    assert result.objective == (cost and pytest.approx(cost, abs=0.005))
+    assert named in result.warnings[0] if named else not result.warnings
+
+
+def test_other_files_that_were_once_misread(shared):
+    files = shared / "faults/files"
+    with pytest.raises(InputError, match="'EUR' is no known unit of price"):
+        load_case(files / "clean", supplies=files / "overlay-with-unit.csv")
+    assert load_case(files / "two-folders.zip", scenario="Nominations-134-v2/2013-02-11.scn").supplies
+    case = load_case(shared / "data/gaslib/GasLib-134", scenario=files / "rounded-nomination/2014-11-14.scn")
+    assert (planned(case).status, "rounding error" in case.warnings[0]) == ("optimal", True)
 
 
 @pytest.mark.parametrize("name", ["GasLib-11", "GasLib-24", "GasLib-40", "GasLib-134/2011-11-01.scn"])

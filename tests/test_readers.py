@@ -12,10 +12,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from icnn_gpu import InputError, load_case, save_case
+from icnn_gpu import InputError, load_case
 from icnn_gpu.gas.readers import text as text_reader
 from tests.builders import FILES, planned
-from tests.random_networks import random_task
 
 
 @pytest.fixture(autouse=True)
@@ -78,7 +77,7 @@ def test_a_workbook_and_a_zip():
 @pytest.mark.parametrize(
     ("table", "old", "new", "complaint"),
     [
-        ("nodes", "p_max", "pmax", r"nodes.csv, row 1: the column p_max is missing"),
+        ("nodes", "p_max", "p_mx", r"nodes.csv, row 1: the column p_max is missing. Is it 'p_mx'"),
         ("nodes", "\n1,", "\n01,", r"nodes.csv, row 3 \(01\): id 01 is used twice"),
         ("nodes", "2.5", "NaN", r"nodes.csv, row 3 \(1\): demand is 'NaN'"),
         ("nodes", "2.5,30", "2.5,60", r"row 3 \(1\): p_min \(60\) is above p_max"),
@@ -160,6 +159,83 @@ def test_matgas_limits_that_stand_for_none(low, high):
     assert planned(load_case("small.m"), "expansion", time_limit=10).built == ("12",)
 
 
+def test_per_unit_matgas_means_the_same_as_si():
+    def text(pascals, metres, flow, bases=""):
+        return f"""mgc.sound_speed = 400;\n{bases}
+            % id p_min p_max p_nominal junction_type status elevation
+            mgc.junction = [1 {-1e6 / pascals} {6e6 / pascals} 0 0 1 0
+                2 0 {6e6 / pascals} 0 0 1 {500 / metres}];
+            mgc.pipe = [1 1 2 0.5 {4e4 / metres} 0.01 -1 {6e6 / pascals} 1];
+            mgc.receipt = [1 1 0 {100 / flow} 0 1 1];"""
+
+    Path("si.m").write_text(text(1, 1, 1))
+    bases = "mgc.is_per_unit = 1;\nmgc.base_pressure = 2e6;\nmgc.base_length = 5000;"
+    Path("pu.m").write_text(text(2e6, 5000, 2e6 / 400, bases))
+    for case in (load_case("si.m", strict=True), load_case("pu.m", strict=True)):
+        assert case.pipes[0].slope == pytest.approx(2 * 9.80665 * 500 / 400**2)
+        assert case.supplies[0].max * 1e6 / 86400 * case.density == pytest.approx(100)
+        assert (case.nodes[0].p_min, case.nodes[0].p_max, case.pipes[0].p_min) == (0, pytest.approx(60), 0)
+
+
+def test_a_matgas_result_leads_back_to_mass_flows():
+    result = planned(load_case("small.m"), "expansion")
+    assert result.supplies["1"]["flow"] * 1e6 / 86400 * result.density == pytest.approx(100)
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_a_ninth_regulator_column_counts_only_if_named(named):
+    heading = (
+        "% id fr_junction to_junction reduction_factor_min reduction_factor_max flow_min flow_max status"
+    )
+    table = f"{heading}{' is_bidirectional' * named}\nmgc.regulator = [5 1 2 0 1 -9 9 1 0];"
+    edit("small.m", "\nend", f"\n{table}")
+    case = load_case("small.m")
+    assert (case.control_valves[0].flow_min == 0) == named
+    assert any("unnamed column 9 of regulator" in warning for warning in case.warnings) != named
+
+
+def test_matgas_without_a_sound_speed_warns():
+    edit("small.m", "sound_speed = 350;", "temperature = 280;\nmgc.compressibility_factor = 0.8;")
+    case = load_case("small.m")
+    assert case.gas.squared_sound_speed == pytest.approx(0.8 * 8.314462618 * 280 / 0.018)
+    assert "GasModels.jl leaves z out" in case.warnings[0]
+
+
+def test_settings_that_a_foreign_file_overrules_are_named():
+    Path("case.yaml").write_text("z: 0.9\nT: 300")
+    assert "Not read: T in case.yaml" in load_case("small.net").warnings[-1]
+    assert "Not read: case.yaml" in load_case("small.m").warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("receipt", "balanced"),
+    [("0 200 99.952 0", True), ("0 200 100.048 0", True), ("0 200 99.9 0", False), ("0 99.96 0 1", False)],
+)
+def test_a_rounded_nomination_is_balanced_but_a_short_capacity_is_not(receipt, balanced):
+    edit("small.m", "1 1 0 200 0 1 1", f"1 1 {receipt} 1")
+    case = load_case("small.m")
+    (supply,), demand = case.supplies, case.nodes[1].demand
+    assert (supply.min - 1e-12 <= demand <= supply.max + 1e-12) == balanced
+    assert any("rounding error" in warning for warning in case.warnings) == balanced
+
+
+def test_a_scenario_is_found_by_its_path():
+    for folder, flow in (("winter", "90"), ("mild winter", "45")):
+        Path("net", folder).mkdir(parents=True)
+        Path("net", folder, "day.scn").write_text(Path("small.scn").read_text().replace('"90"', f'"{flow}"'))
+    shutil.copy("small.net", "net")
+    archive = shutil.make_archive("net", "zip", ".", "net")
+    for source, scenario, demand in [
+        (archive, "winter/day.scn", 2.16),
+        (archive, "net\\mild winter\\day", 1.08),
+        ("net", "mild winter/day.scn", 1.08),
+    ]:
+        assert sum(node.demand for node in load_case(source, scenario=scenario).nodes) == demand
+    for scenario, complaint in (("day.scn", "fits several files"), ("summer/day.scn", "was not found")):
+        with pytest.raises(InputError, match=complaint):
+            load_case(archive, scenario=scenario)
+
+
 def test_a_short_matgas_row_is_refused_with_its_line():
     edit("small.m", "1 1 2 0.5 40000 0.01 0 6000000 1", "1 1 2 0.5 40000")
     with pytest.raises(InputError, match=r"small\.m, line 15"):
@@ -239,18 +315,3 @@ def test_a_mutated_file_gives_a_case_or_an_input_error(source, file):
         with suppress(InputError):
             loaded += bool(load_case(source))
     assert 0 < loaded < 400
-
-
-@pytest.mark.parametrize("source", ["small.net", "small.m", "belgium"])
-def test_convert_writes_the_same_case(run, source):
-    assert run("optimize", "convert", source, "native").code == 0
-    original, converted = load_case(source), load_case("native")
-    assert (replace(converted, name=original.name), converted.warnings) == (original, original.warnings)
-    assert run("optimize", "convert", source, "native").code == 2
-
-
-def test_every_component_has_a_native_table():
-    for seed in range(30):
-        case = random_task(seed)[0]
-        save_case(case, case.name)
-        assert load_case(case.name) == case

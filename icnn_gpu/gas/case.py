@@ -1,5 +1,6 @@
 """A whole network with its demands and supplies."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -17,6 +18,7 @@ from icnn_gpu.gas.components import (
     Supply,
     Valve,
 )
+from icnn_gpu.gas.physics import Gas
 
 Problem = Literal["operation", "design", "expansion"]
 
@@ -42,7 +44,10 @@ class Case:
     warnings: tuple[str, ...] = field(default=(), compare=False)
     # Those of the warnings that name an implausible value, and so may explain an infeasible verdict.
     doubts: tuple[str, ...] = field(default=(), compare=False)
-    density: float | None = field(default=None, compare=False)  # kg/m³, where the file's flows were masses.
+    density: float | None = field(default=None, compare=False)  # kg/m³, where the file used or gave it.
+    # What the pipes' omega and slope were worked out from, so that a saved case can be edited in those terms.
+    gas: Gas = field(default_factory=Gas, compare=False)
+    heights: Mapping[str, float] = field(default_factory=dict, hash=False)  # In m, by node; 0 if left out.
 
     def __post_init__(self) -> None:
         if not self.nodes:

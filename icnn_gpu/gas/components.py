@@ -1,6 +1,6 @@
 """The parts of a gas network.
 
-Flow is in million standard m³ a day, pressure in bar absolute, length in km, diameter in mm,
+Flow is in million m³ a day, pressure in bar absolute, length in km, diameter in mm,
 cost in € per 1,000 m³ and CO₂ in kg/m³.
 """
 
@@ -11,6 +11,7 @@ from math import inf
 from icnn_gpu.errors import InputError
 
 LARGEST_NUMBER = 1e15
+SMALLEST_OMEGA = 1e-24  # Low enough that a diameter typed in m gets as far as the warning about it.
 REVERSE_MODES = ("none", "bypass", "compress")
 
 
@@ -143,7 +144,11 @@ class Pipe(Arc):
 
     def check(self) -> None:
         super().check()
-        self.require_positive("omega", "diameter", "d_min", "d_max", "p_max")
+        self.require(
+            self.omega >= SMALLEST_OMEGA,
+            f"omega is {self.omega:g}. Give a positive number, or a length in km and a diameter in mm.",
+        )
+        self.require_positive("diameter", "d_min", "d_max", "p_max")
         self.require_positive("length", "expansion_cost", "p_min", or_zero=True)
         self.require_order("d_min", "d_max")
         self.require_order("p_min", "p_max")

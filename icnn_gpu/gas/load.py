@@ -1,21 +1,32 @@
 """From a CASE argument to a case: built-in names, folders, zips and files of every format."""
 
+import zipfile
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.readers import native
+from icnn_gpu.gas.readers.case_settings import CaseSettings, sheet_settings
+from icnn_gpu.gas.readers.columns import spelling
 from icnn_gpu.gas.readers.gaslib import read_gaslib
 from icnn_gpu.gas.readers.gaslib_xml import parse_xml
 from icnn_gpu.gas.readers.matgas import read_matgas
-from icnn_gpu.gas.readers.settings import MAX_YAML_BYTES, parse_yaml, setting_name
-from icnn_gpu.gas.readers.tables import Sheet, csv_sheet, workbook_sheets
-from icnn_gpu.gas.readers.text import decode, opened_zip, read_bytes, require_size
+from icnn_gpu.gas.readers.notes import Notes
+from icnn_gpu.gas.readers.overlay import overlay_supplies
+from icnn_gpu.gas.readers.plausibility import doubt_case
+from icnn_gpu.gas.readers.schema import TABLES, nearest_table, table_named
+from icnn_gpu.gas.readers.settings import MAX_YAML_BYTES, parse_yaml
+from icnn_gpu.gas.readers.tables import csv_sheet
+from icnn_gpu.gas.readers.text import MAX_FILE_BYTES, opened_zip, read_bytes, require_size
+from icnn_gpu.gas.readers.workbook import WORKBOOK_SUFFIXES, workbook_sheets
 
 BUILT_IN = ("belgium", "belgium-meshed")
+_TABLE_SUFFIXES = (".csv", ".tsv")
+_YAML_SUFFIXES = (".yaml", ".yml")
+_OTHER_DATA_SUFFIXES = (*WORKBOOK_SUFFIXES, *_YAML_SUFFIXES, ".xls", ".xlsb", ".ods", ".net", ".m")
 
 Files = Mapping[str, Callable[[], bytes]]
 
@@ -31,42 +42,52 @@ def load_case(
 
     With `strict`, whatever would be a warning is an error.
     """
-    path = Path(source)
+    path, notes = Path(source), Notes()
+    overlay = Path(supplies) if supplies else None
     try:
         if str(source) in BUILT_IN and not (path / "nodes.csv").exists():
             path = Path(__file__).parent / "cases" / path
-        case = _read(path, Path(scenario) if scenario else None)
+        case = _read(path, Path(scenario) if scenario else None, overlay, notes)
+        case = overlay_supplies(case, overlay, notes) if overlay else case
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    case = native.overlay_supplies(case, Path(supplies)) if supplies else case
-    if strict and case.warnings:
-        raise InputError("\n".join((*case.warnings, "Correct the case, or leave out --strict.")))
-    return case
+    except MemoryError:
+        raise InputError(f"{path}: too large for the memory limit here. Split it or trim it.") from None
+    doubt_case(case, notes)
+    warnings = tuple(dict.fromkeys((*case.warnings, *notes.warnings)))
+    if strict and warnings:
+        raise InputError("\n".join((*warnings, "Correct the case, or leave out --strict.")))
+    density = case.gas.reference_density if notes.used_density else case.density
+    return replace(case, warnings=warnings, doubts=tuple(notes.doubts), density=density)
 
 
-def _read(path: Path, scenario: Path | None) -> Case:
+def _read(path: Path, scenario: Path | None, overlay: Path | None, notes: Notes) -> Case:
     if not path.exists():
         raise InputError(f"{path}: no such case. Give a file, a folder, or one of: {', '.join(BUILT_IN)}.")
+    folder = path if path.is_dir() else path.parent
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if scenario and suffix != ".zip" and not scenario.is_file() and (folder / scenario).is_file():
+        scenario = folder / scenario
     if path.is_dir():
-        return _read_collection(path.resolve().name, _files_in(path), scenario)
-    suffix = path.suffix.lower()
+        files = dict(_files_in(path))
+        if overlay and overlay.resolve().parent == path.resolve() and not table_named(overlay.stem):
+            files.pop(overlay.name, None)  # It is read, though not as a table of the case.
+        return _read_collection(path.resolve().name, files, scenario, notes)
     if suffix == ".zip":
         with opened_zip(path) as archive:
-            names = [name for name in archive.namelist() if not _is_hidden(name)]
-            return _read_collection(
-                path.stem, {name: partial(archive.read, name) for name in names}, scenario
-            )
+            return _read_collection(path.stem, _members(archive), scenario, notes)
     if suffix == ".net":
-        return _read_gaslib(path.name, _files_in(path.parent), scenario)
+        return _read_gaslib(path.name, _files_in(folder), scenario, notes)
     if suffix == ".scn":
-        return _read_collection(path.stem, _files_in(path.parent), path)
+        return _read_collection(path.stem, _files_in(folder), path, notes)
     _refuse_scenario(scenario)
     if suffix == ".m":
-        return read_matgas(decode(read_bytes(path), path.name), path.name, path.stem)
-    if suffix == ".xlsx":
-        return native.read_tables(path.stem, workbook_sheets(path), _settings(_files_in(path.parent)))
+        return _read_matgas(path.name, path.stem, _files_in(folder), notes, read_bytes(path))
+    if suffix in WORKBOOK_SUFFIXES:
+        return _read_workbook(path, notes)
     raise InputError(
-        f"{path}: not a case. Give the folder that holds the CSV tables, or a .xlsx, .net, .m or .zip file."
+        f"{path}: not a case. Give the folder that holds the CSV tables, "
+        "or a .xlsx, .xlsm, .net, .m or .zip file."
     )
 
 
@@ -78,6 +99,21 @@ def _files_in(folder: Path) -> Files:
     return {path.name: partial(read_bytes, path) for path in folder.iterdir() if not _is_hidden(path.name)}
 
 
+def _members(archive: zipfile.ZipFile) -> Files:
+    def read(entry: zipfile.ZipInfo) -> bytes:
+        require_size(entry.filename, entry.file_size, MAX_FILE_BYTES)
+        return archive.read(entry)
+
+    files = {}
+    for entry in archive.infolist():
+        name = entry.filename.replace("\\", "/")  # As some Windows programs write it.
+        if name in files:
+            raise InputError(f"{archive.filename} holds {name} twice. Zip the case again.")
+        if not name.endswith("/") and not _is_hidden(name):
+            files[name] = partial(read, entry)
+    return files
+
+
 def _ending_in(files: Files, *suffixes: str) -> list[str]:
     return sorted(name for name in files if name.lower().endswith(suffixes))
 
@@ -87,55 +123,106 @@ def _refuse_scenario(scenario: Path | None) -> None:
         raise InputError("--scenario belongs to a GasLib network, and this case is none. Leave it out.")
 
 
-def _settings(files: Files) -> dict[str, Any]:
-    for name in _ending_in(files, ".yaml", ".yml"):
-        if PurePosixPath(name).stem.lower() == "case":
-            data = files[name]()
-            require_size(name, len(data), MAX_YAML_BYTES)
-            return parse_yaml(data, name)
-    return {}
+def _settings_files(files: Files) -> list[str]:
+    return [name for name in _ending_in(files, *_YAML_SUFFIXES) if PurePosixPath(name).stem.lower() == "case"]
 
 
-def _read_collection(name: str, files: Files, scenario: Path | None) -> Case:
-    tables: dict[str, str] = {}
-    for file in _ending_in(files, ".csv", ".tsv"):
-        if (other := tables.setdefault(setting_name(PurePosixPath(file).stem), file)) != file:
-            raise InputError(f"{name}: {other} and {file} are the same table. Keep one.")
+def _settings(files: Files, notes: Notes) -> CaseSettings:
+    if not (found := _settings_files(files)):
+        return CaseSettings()
+    name, *others = found
+    for other in others:
+        notes.pass_over(f"{other}, since {name} is used")
+    data = files[name]()
+    require_size(name, len(data), MAX_YAML_BYTES)
+    return CaseSettings(name, parse_yaml(data, name, notes))
+
+
+def _read_workbook(path: Path, notes: Notes) -> Case:
+    sheets = workbook_sheets(path, lambda title: table_named(title) or spelling(title) == "case")
+    beside, settings = _files_in(path.parent), None
+    for title in [title for title in sheets if spelling(title) == "case"]:
+        if not settings and (settings := sheet_settings(sheets[title], notes)):
+            del sheets[title]
+            for name in _settings_files(beside):
+                notes.pass_over(f"{name}, since the sheet {title} is used")
+    by_name = {sheet.name: sheet for sheet in sheets.values()}
+    chosen = native.choose_tables(path.stem, {sheet.name: title for title, sheet in sheets.items()}, notes)
+    tables = {table: by_name[name] for table, name in chosen.items()}
+    return native.read_tables(path.stem, tables, settings or _settings(beside, notes), notes)
+
+
+def _read_collection(name: str, files: Files, scenario: Path | None, notes: Notes) -> Case:
+    stems = {file: PurePosixPath(file).stem for file in _ending_in(files, *_TABLE_SUFFIXES)}
     networks = _ending_in(files, ".net", ".m")
-    if networks and (scenario or "nodes" not in tables):
+    if networks and (scenario or "nodes" not in map(spelling, stems.values())):
         if len(networks) > 1:
             raise InputError(f"{name} holds several networks ({', '.join(networks[:5])}). Give one of them.")
+        for file in stems:
+            notes.pass_over(f"{file}, since the case is {networks[0]}")
         if networks[0].lower().endswith(".net"):
-            return _read_gaslib(networks[0], files, scenario)
+            return _read_gaslib(networks[0], files, scenario, notes)
         _refuse_scenario(scenario)
-        return read_matgas(decode(files[networks[0]](), networks[0]), networks[0], name)
+        return _read_matgas(networks[0], name, files, notes, files[networks[0]]())
     _refuse_scenario(scenario)
+    chosen = native.choose_tables(name, stems, notes)
+    if len({PurePosixPath(file).parent for file in chosen.values()}) > 1:
+        notes.warn(f"The tables come from several folders: {', '.join(chosen.values())}. Zip only one.")
+    _note_other_files(sorted(files.keys() - stems.keys() - {*_settings_files(files)}), notes)
     sheets = {
-        table: csv_sheet(
-            files[file](), file, [column for part in native.columns_of(table) for column in part]
-        )
-        if table in native.KINDS
-        else Sheet(file, [])
-        for table, file in tables.items()
+        table: csv_sheet(files[file](), file, TABLES[table].columns, notes) for table, file in chosen.items()
     }
-    return native.read_tables(name, sheets, _settings(files))
+    return native.read_tables(name, sheets, _settings(files, notes), notes)
 
 
-def _read_gaslib(network: str, files: Files, scenario: Path | None) -> Case:
-    name = PurePosixPath(network).stem
+def _note_other_files(files: list[str], notes: Notes) -> None:
+    """Those that may have been meant as a part of the case, such as valves.xlsx or case.yaml.txt."""
+    for file in files:
+        stem = PurePosixPath(file).name.split(".")[0]
+        if file.lower().endswith(_YAML_SUFFIXES) or file.lower().startswith("case.y"):
+            notes.pass_over(file, "case.yaml")
+        elif file.lower().endswith(_OTHER_DATA_SUFFIXES) or nearest_table(stem, cutoff=0.85):
+            notes.pass_over(file, f"{nearest_table(stem)}.csv")
+
+
+def _read_matgas(file: str, name: str, files: Files, notes: Notes, data: bytes) -> Case:
+    for settings in _settings_files(files):
+        notes.pass_over(f"{settings}, since {file} states its own gas")
+    return read_matgas(data, file, name, notes)
+
+
+def _nomination(network: str, files: Files, scenario: Path | None) -> str:
+    """The .scn file whose path ends as `scenario` does, or else the network's own."""
+    found = _ending_in(files, ".scn")
+    wanted = PurePosixPath(str(scenario).replace("\\", "/") if scenario else PurePosixPath(network).stem)
+    spellings = {file: (file, file[: -len(".scn")]) for file in found}
+    named = [file for file in found if str(wanted) in spellings[file]] or [
+        file for file in found if any(each.endswith(f"/{wanted}") for each in spellings[file])
+    ]
+    choices = named if named or scenario else found
+    if len(choices) == 1:
+        return choices[0]
+    fault = "a nomination is needed"
+    if scenario:
+        fault = f"the scenario {scenario} " + ("fits several files" if named else "was not found")
+    listed = f"Choose from: {', '.join((named or found)[:20])}." if found else "No .scn file is beside it."
+    raise InputError(f"{network}: {fault}. Name one with --scenario. {listed}")
+
+
+def _read_gaslib(network: str, files: Files, scenario: Path | None, notes: Notes) -> Case:
     if scenario and scenario.is_file():
         scenario_name, data = scenario.name, read_bytes(scenario)
     else:
-        found = _ending_in(files, ".scn")
-        wanted = scenario.name if scenario else name
-        named = [file for file in found if wanted in (PurePosixPath(file).name, PurePosixPath(file).stem)]
-        choices = named if named or scenario else found
-        if len(choices) != 1:
-            listed = f"Beside it are: {', '.join(found[:20])}." if found else "No .scn file is beside it."
-            fault = f"the scenario {scenario} was not found" if scenario else "a nomination is needed"
-            raise InputError(f"{network}: {fault}. Name one with --scenario. {listed}")
-        scenario_name, data = choices[0], files[choices[0]]()
-    gas = native.read_gas(_settings(files), "case.yaml")
-    return read_gaslib(
-        name, parse_xml(files[network](), network), parse_xml(data, scenario_name), gas.compressibility
+        scenario_name = _nomination(network, files, scenario)
+        data = files[scenario_name]()
+    settings = _settings(files, notes)
+    for key in sorted(settings.headings().keys() - {"z", "calorific_value"}):
+        notes.pass_over(f"{key} in {settings.place}, since {network} states its own gas")
+    gas = settings.gas(notes)
+    case = read_gaslib(
+        PurePosixPath(network).stem,
+        parse_xml(files[network](), network, notes),
+        parse_xml(data, scenario_name, notes),
+        gas.compressibility,
     )
+    return replace(case, gas=replace(case.gas, calorific_value=gas.calorific_value))

@@ -1,7 +1,6 @@
 """GasLib: a network (.net) with one nomination (.scn)."""
 
 from collections import defaultdict
-from dataclasses import replace
 from math import inf
 from statistics import fmean
 from typing import Any
@@ -22,7 +21,7 @@ from icnn_gpu.gas.components import (
 )
 from icnn_gpu.gas.readers import gaslib_xml as xml
 from icnn_gpu.gas.readers.gaslib_xml import Element
-from icnn_gpu.gas.readers.nomination import absorb_rounding, unmodelled_warning
+from icnn_gpu.gas.readers.nomination import finished_case
 
 _NODE_TAGS = ("source", "sink", "innode")
 _MAX_RATIO = 100.0  # Stands in for the compressor map where no inlet or outlet limit bounds the ratio.
@@ -56,8 +55,10 @@ class _Reader:
         ]
         if len(set(gases)) > 1:
             self.unmodelled.add("gas mixing (the sources' mean gas is used)")
-        temperature, molar_mass, self.density = map(fmean, zip(*gases, strict=True))
-        self.squared_sound_speed = physics.GAS_CONSTANT / molar_mass * temperature * compressibility
+        temperature, molar_mass, density = map(fmean, zip(*gases, strict=True))
+        self.gas = physics.Gas(
+            compressibility, temperature, molar_mass / physics.AIR_MOLAR_MASS, density=density
+        )
 
     def read_nodes(self) -> None:
         nominated: dict[str, Element] = {}
@@ -133,7 +134,7 @@ class _Reader:
                     return "short_pipes", ShortPipe(**common)
                 drag = element.positive("dragFactor", xml.PURE_NUMBER)
                 diameter = 1000 * element.positive("diameter", xml.METRES)
-                omega = physics.drag_omega(drag, diameter, self.squared_sound_speed, self.density)
+                omega = physics.drag_omega(drag, diameter, self.gas)
                 return "resistors", Pipe(**common, omega=omega, diameter=diameter)
             case "compressorStation":
                 self.unmodelled.add("compressor maps, power limits and fuel gas")
@@ -158,14 +159,14 @@ class _Reader:
         )
         if roughness >= diameter:
             raise element.error("roughness is not below diameter. Check their units.")
-        drag = physics.rough_pipe_friction(diameter, roughness) * length / diameter
+        friction = physics.rough_pipe_friction(diameter, roughness)
         rise = self.heights.get(common["target"], 0.0) - self.heights.get(common["source"], 0.0)
         return Pipe(
             **common,
-            omega=physics.drag_omega(drag, 1000 * diameter, self.squared_sound_speed, self.density),
+            omega=physics.friction_omega(length / 1000, 1000 * diameter, friction, self.gas),
             diameter=1000 * diameter,
             length=length / 1000,
-            slope=physics.slope_exponent(rise, self.squared_sound_speed),
+            slope=physics.slope_exponent(rise, self.gas),
             p_max=element.get("pressureMax", xml.PRESSURE, inf),
         )
 
@@ -214,6 +215,4 @@ def read_gaslib(name: str, network: Element, nomination: Element, compressibilit
     reader.read_nodes()
     reader.read_connections()
     reader.note_unread()
-    parts: dict[str, Any] = {table: tuple(found) for table, found in reader.parts.items()}
-    case = Case(name, **parts)
-    return absorb_rounding(replace(case, warnings=unmodelled_warning(reader.unmodelled)))
+    return finished_case(name, reader.parts, reader.gas, reader.heights, reader.unmodelled)

@@ -1,13 +1,15 @@
 """Elements of GasLib XML files, with their values in the native units."""
 
+import itertools
 import re
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.physics import ATMOSPHERE
-from icnn_gpu.gas.readers.tables import Row
-from icnn_gpu.gas.readers.text import MAX_NESTING, decode
+from icnn_gpu.gas.readers.notes import Notes
+from icnn_gpu.gas.readers.rows import Row
+from icnn_gpu.gas.readers.text import MAX_NESTING, MAX_ROWS, decode
 
 # For each quantity: unit -> (factor, offset). The first unit is the one assumed where none is given.
 Units = dict[str, tuple[float, float]]
@@ -64,15 +66,18 @@ class Element:
         return Row(self.place, {tag: repr(self.get(tag, units))}).positive(tag)
 
 
-def parse_xml(data: bytes, name: str) -> Element:
+def parse_xml(data: bytes, name: str, notes: Notes) -> Element:
     """The root element, without namespaces. A document type is refused, so no entity is ever expanded."""
     parser = expat.ParserCreate("utf-8")
     stack = [Element("", {}, name)]
+    count = itertools.count(1)
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         place = f"{name}, line {parser.CurrentLineNumber}"
         if len(stack) > MAX_NESTING:
             raise InputError(f"{place}: nested more than {MAX_NESTING} levels deep. Is this a GasLib file?")
+        if next(count) > MAX_ROWS:
+            raise InputError(f"{name} has more than {MAX_ROWS:,} elements. Split it or trim it.")
         attributes = {key: text.strip() for key, text in attributes.items()}
         if identifier := attributes.get("id") or stack[-1].attributes.get("id"):
             place += f" ({identifier})"
@@ -88,7 +93,7 @@ def parse_xml(data: bytes, name: str) -> Element:
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _: stack.pop()
     parser.StartDoctypeDeclHandler = refuse_doctype
-    text = _decode_declared(data, name)
+    text = _decode_declared(data, name, notes)
     try:
         # The declaration has done its job, and expat refuses one that follows a blank line.
         parser.Parse(re.sub(r"<\?xml\s[^>]*\?>", "", text, count=1).encode(), True)
@@ -97,11 +102,11 @@ def parse_xml(data: bytes, name: str) -> Element:
     return stack[0].children[0]
 
 
-def _decode_declared(data: bytes, name: str) -> str:
+def _decode_declared(data: bytes, name: str, notes: Notes) -> str:
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|latin|cp)[\w-]+)", data[:200], re.I)
     if declared:
         try:
             data = data.decode(declared[1].decode()).encode()
         except (LookupError, UnicodeError) as error:
             raise InputError(f"{name} does not match its declared encoding. Save it as UTF-8.") from error
-    return decode(data, name)
+    return decode(data, name, notes)

@@ -20,9 +20,12 @@ from icnn_gpu.gas.components import (
     Supply,
     Valve,
 )
+from icnn_gpu.gas.readers.matgas_globals import read_globals
 from icnn_gpu.gas.readers.matgas_syntax import Table, parse_matgas
-from icnn_gpu.gas.readers.nomination import absorb_rounding, unmodelled_warning
-from icnn_gpu.gas.readers.tables import Row
+from icnn_gpu.gas.readers.nomination import finished_case
+from icnn_gpu.gas.readers.notes import Notes
+from icnn_gpu.gas.readers.rows import Row
+from icnn_gpu.gas.readers.text import decode
 
 _ARC = "id fr_junction to_junction"
 _PIPE = f"{_ARC} diameter length friction_factor p_min p_max status"
@@ -45,11 +48,12 @@ _COLUMNS = {
     "short_pipe": f"{_ARC} status | is_bidirectional",
     "resistor": f"{_ARC} drag diameter status | is_bidirectional",
     "loss_resistor": f"{_ARC} p_loss status | is_bidirectional",
-    "regulator": f"{_ARC} reduction_factor_min reduction_factor_max flow_min flow_max status"
-    "| is_bidirectional",
+    "regulator": f"{_ARC} reduction_factor_min reduction_factor_max flow_min flow_max status |",
     "valve": f"{_ARC} status |",
 }
-_EXTENSION_COLUMNS = ("flow_direction", "flow_min", "flow_max", "is_bidirectional", "elevation")
+# Read only where a heading names them.
+_ARC_EXTRAS = ("flow_direction", "flow_min", "flow_max", "is_bidirectional")
+_JUNCTION_EXTRAS = ("elevation",)
 _UNMODELLED_COLUMNS = {
     "power_max": "compressor power limits",
     "operating_cost": "compressor operating costs",
@@ -61,47 +65,29 @@ _NO_LIMIT = 1e12
 
 
 class _Reader:
-    def __init__(self, name: str, scalars: dict[str, Row], tables: dict[str, Table]) -> None:
-        self.name, self.scalars, self.tables = name, scalars, tables
+    def __init__(self, name: str, scalars: dict[str, Row], tables: dict[str, Table], notes: Notes) -> None:
+        self.name, self.tables = name, tables
         self.parts: dict[str, list[Any]] = defaultdict(list, nodes=[], supplies=[], pipes=[])
         self.unmodelled = {
             f"the table {table.name}"
             for table in tables.values()
             if table.lines and table.name.removesuffix("_data") not in _COLUMNS
         }
-        if "units" in scalars and scalars["units"].text("units").lower() != "si":
-            raise scalars["units"].error("only units = 'si' is read. Export the file in SI units.")
-        gravity = self.scalar("gas_specific_gravity", 0.6)
-        molar_mass = self.scalar("gas_molar_mass", gravity * physics.AIR_MOLAR_MASS)
-        if "sound_speed" in scalars:
-            self.squared_sound_speed = self.scalar("sound_speed") ** 2
-        else:
-            state = self.scalar("temperature") * self.scalar("compressibility_factor")
-            self.squared_sound_speed = self.scalar("R", physics.GAS_CONSTANT) * state / molar_mass
-        self.density = self.scalar("standard_density", molar_mass / physics.NORMAL_MOLAR_VOLUME)
-        per_unit = "is_per_unit" in scalars and scalars["is_per_unit"].flag("is_per_unit")
-        pressure, flow, self.metres = (
-            self.scalar(f"base_{quantity}") if per_unit else 1.0
-            for quantity in ("pressure", "flow", "length")
-        )
-        self.bar = pressure / physics.PASCALS_PER_BAR
-        self.flow_unit = flow / (self.density * physics.CUBIC_METRES_PER_SECOND)
+        data = read_globals(name, scalars, notes)
+        self.gas, self.bar, self.flow_unit, self.metres = data.gas, data.bar, data.flow, data.metres
+        self.unmodelled.update(f"mgc.{key}" for key in data.unread)
         junctions = self.rows("junction", removed_too=True)
         self.removed = {row.text("id") for row in junctions if row.number("status") == 0}
-        self.heights = {row.text("id"): row.number_or("elevation", 0.0) for row in junctions}
-
-    def scalar(self, key: str, default: float | None = None) -> float:
-        if key in self.scalars:
-            return self.scalars[key].positive(key)
-        if default is None:
-            raise InputError(f"{self.name}: mgc.{key} is missing. Add it to the global data.")
-        return default
+        self.heights = {row.text("id"): row.number_or("elevation", 0.0) * self.metres for row in junctions}
 
     def rows(self, name: str, removed_too: bool = False) -> list[Row]:
         table = self.tables.get(name) or Table(name, self.name, [], False)
         required, optional = (part.split() for part in _COLUMNS[name].split("|"))
         columns = table.heading if set(required) <= set(table.heading) else required + optional
         rows = table.rows(columns, 1 + max(map(columns.index, required)))
+        extras = _JUNCTION_EXTRAS if name == "junction" else _ARC_EXTRAS if "fr_junction" in required else ()
+        known = {*required, *optional, *extras}
+        self._note_unread(table, columns, known)
         if extension := self.tables.get(f"{name}_data"):
             if extension.lines and not extension.declared:
                 raise InputError(f"{extension.place}: its columns have no names. Add a %column_names% line.")
@@ -110,17 +96,22 @@ class _Reader:
                     f"{extension.place}: {len(extension.lines)} rows extend the {len(rows)} of {name}. "
                     "Give one row for each."
                 )
-            unread = set(extension.heading) - {*_EXTENSION_COLUMNS, *required, *optional}
-            self.unmodelled.update(f"{column} of {extension.name}" for column in unread)
-            extras = extension.rows(extension.heading, len(extension.heading))
+            self._note_unread(extension, extension.heading, known)
+            added = extension.rows(extension.heading, len(extension.heading))
             rows = [
-                replace(row, cells=row.cells | extra.cells) for row, extra in zip(rows, extras, strict=True)
+                replace(row, cells=row.cells | extra.cells) for row, extra in zip(rows, added, strict=True)
             ]
         self.unmodelled.update(
             topic for column, topic in _UNMODELLED_COLUMNS.items() if rows and column in rows[0].cells
         )
         rows = [replace(row, place=f"{row.place} ({name} {row.text('id')})") for row in rows]
         return rows if removed_too else [row for row in rows if self._in_service(row)]
+
+    def _note_unread(self, table: Table, columns: list[str], known: set[str]) -> None:
+        unread = [column for column in columns[: table.width] if column not in known]
+        unread += [f"the unnamed column {number + 1}" for number in range(len(columns), table.width)]
+        if unread:
+            self.unmodelled.add(f"{', '.join(unread)} of {table.name}")
 
     def _in_service(self, row: Row) -> bool:
         ends = {row.cells.get(column) for column in ("fr_junction", "to_junction", "junction_id")}
@@ -132,6 +123,14 @@ class _Reader:
             return default
         value = row.number(column)
         return value * unit if abs(value) < _NO_LIMIT else default
+
+    def pressure_limits(self, row: Row, prefix: str = "") -> dict[str, Any]:
+        """A negative lower limit is no limit."""
+        low, high = f"{prefix}p_min", f"{prefix}p_max"
+        return {
+            low: max(self.limit(row, low, self.bar, 0.0), 0.0),
+            high: self.limit(row, high, self.bar, inf),
+        }
 
     def read_nodes(self) -> None:
         demand: dict[str, float] = defaultdict(float)
@@ -157,8 +156,10 @@ class _Reader:
                     name = name if table == "delivery" else f"transfer_{name}"
                     self.parts["demands"].append(FlexibleDemand(name, node, low, high, origin=row.place))
         for row in self.rows("junction"):
-            columns = ("p_nominal", "p_nominal") if row.number("junction_type") == 1 else ("p_min", "p_max")
-            p_min, p_max = (row.number(column) * self.bar for column in columns)
+            if row.number("junction_type") == 1:
+                p_min = p_max = row.number("p_nominal") * self.bar
+            else:
+                p_min, p_max = self.pressure_limits(row)["p_min"], row.number("p_max") * self.bar
             x, y = (row.number(axis) if row.has(axis) else None for axis in ("lon", "lat"))
             name = row.text("id")
             self.parts["nodes"].append(Node(name, demand[name], p_min, p_max, x, y, origin=row.place))
@@ -187,21 +188,21 @@ class _Reader:
     def _arc(self, kind: str, row: Row, common: dict[str, Any]) -> tuple[str, Arc]:
         match kind:
             case "pipe":
-                length, diameter = row.positive("length") * self.metres, row.positive("diameter")
-                drag = row.positive("friction_factor") * length / diameter
+                length = row.positive("length") * self.metres / 1000
+                diameter = 1000 * row.positive("diameter")
                 rise = self.heights.get(common["target"], 0.0) - self.heights.get(common["source"], 0.0)
                 return "pipes", Pipe(
                     **common,
-                    **self._drag_fields(drag, diameter),
-                    length=length / 1000,
-                    slope=physics.slope_exponent(rise, self.squared_sound_speed),
-                    p_min=self.limit(row, "p_min", self.bar, 0.0),
-                    p_max=self.limit(row, "p_max", self.bar, inf),
+                    **self.pressure_limits(row),
+                    omega=physics.friction_omega(length, diameter, row.positive("friction_factor"), self.gas),
+                    diameter=diameter,
+                    length=length,
+                    slope=physics.slope_exponent(rise, self.gas),
                 )
             case "resistor" if row.number("drag") != 0:
-                return "resistors", Pipe(
-                    **common, **self._drag_fields(row.positive("drag"), row.positive("diameter"))
-                )
+                diameter = 1000 * row.positive("diameter")
+                omega = physics.drag_omega(row.positive("drag"), diameter, self.gas)
+                return "resistors", Pipe(**common, omega=omega, diameter=diameter)
             case "loss_resistor":
                 return "fixed_losses", FixedLoss(**common, drop=row.number("p_loss") * self.bar)
             case "valve":
@@ -217,34 +218,25 @@ class _Reader:
                 return "compressors", self._compressor(row, common)
         return "short_pipes", ShortPipe(**common)
 
-    def _drag_fields(self, drag: float, metres: float) -> dict[str, Any]:
-        omega = physics.drag_omega(drag, 1000 * metres, self.squared_sound_speed, self.density)
-        return {"omega": omega, "diameter": 1000 * metres}
-
     def _compressor(self, row: Row, common: dict[str, Any]) -> Compressor:
         directionality = row.number_or("directionality", 0)
         if directionality not in _REVERSE:
             raise row.error(f"directionality is {directionality:g}. Use 0, 1 or 2.")
-        limits: dict[str, Any] = {
-            f"{end}_p_{side}": self.limit(row, f"{end}_p_{side}", self.bar, default)
-            for end in ("inlet", "outlet")
-            for side, default in (("min", 0.0), ("max", inf))
-        }
         return Compressor(
             **common,
-            **limits,
+            **self.pressure_limits(row, "inlet_"),
+            **self.pressure_limits(row, "outlet_"),
             ratio_min=row.number("c_ratio_min"),
             ratio_max=row.number("c_ratio_max"),
             reverse=_REVERSE[directionality],
         )
 
 
-def read_matgas(text: str, file_name: str, case_name: str) -> Case:
-    scalars, tables = parse_matgas(text, file_name)
+def read_matgas(data: bytes, file_name: str, case_name: str, notes: Notes) -> Case:
+    scalars, tables = parse_matgas(decode(data, file_name, notes), file_name)
     if "junction" not in tables:
         raise InputError(f"{file_name} has no junction table. A matgas file needs mgc.junction.")
-    reader = _Reader(file_name, scalars, tables)
+    reader = _Reader(file_name, scalars, tables, notes)
     reader.read_nodes()
     reader.read_arcs()
-    parts: dict[str, Any] = {table: tuple(found) for table, found in reader.parts.items()}
-    return absorb_rounding(Case(case_name, **parts, warnings=unmodelled_warning(reader.unmodelled)))
+    return finished_case(case_name, reader.parts, reader.gas, reader.heights, reader.unmodelled)

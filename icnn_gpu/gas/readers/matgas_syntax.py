@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from icnn_gpu.errors import InputError
-from icnn_gpu.gas.readers.tables import Row
-from icnn_gpu.gas.readers.text import MAX_ROWS
+from icnn_gpu.gas.readers.rows import Row
+from icnn_gpu.gas.readers.text import numbered_lines
 
 _TOKEN = re.compile(r"""'(?:[^']|'')*'|"[^"]*"|%.*|[;\]}]|[^\s,;%\]}]+""")
 _ASSIGNMENT = re.compile(r"\s*\w+\.(\w+)\s*=\s*(.*)")
@@ -21,8 +21,12 @@ class Table:
     declared: bool  # Whether that comment is a %column_names% line.
     lines: list[tuple[str, list[str]]] = field(default_factory=list)
 
+    @property
+    def width(self) -> int:
+        return max((len(cells) for _, cells in self.lines), default=0)
+
     def rows(self, columns: Sequence[str], required: int) -> list[Row]:
-        widest = max((len(cells) for _, cells in self.lines), default=0)
+        widest = self.width
         for place, cells in self.lines:
             # In a ragged table, nobody can tell which value of a short row is the missing one.
             if len(cells) < max(required, min(widest, len(columns))):
@@ -43,10 +47,8 @@ def parse_matgas(text: str, name: str) -> tuple[dict[str, Row], dict[str, Table]
     scalars: dict[str, Row] = {}
     tables: dict[str, Table] = {}
     table, comment, in_block_comment = None, "", False
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in numbered_lines(text, name):
         place, line = f"{name}, line {number}", line.strip()
-        if number > MAX_ROWS:
-            raise InputError(f"{name} has more than {MAX_ROWS:,} lines. Split it or trim it.")
         if in_block_comment or line == "%{":
             in_block_comment = line != "%}"
             continue

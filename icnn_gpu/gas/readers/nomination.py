@@ -1,20 +1,40 @@
 """Finishing steps that the readers of foreign formats share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from math import fsum
+from typing import Any
 
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.physics import Gas
 
-ROUNDED_IMBALANCE = 1e-5  # Of the total demand.
+# Shares of the total demand. GasLib-134's official nominations are out of balance by up to 4.8e-4.
+ROUNDED_NOMINATION = 5e-4
+ROUNDED_LIMITS = 1e-5  # Where supplies can vary, their limits are capacities, and a larger gap is real.
 UNNOTICEABLE = 1e-10  # What converting the units alone can cause.
 
 
-def unmodelled_warning(topics: Collection[str]) -> tuple[str, ...]:
-    return (f"In the file but not modelled: {'; '.join(sorted(topics))}.",) if topics else ()
+def finished_case(
+    name: str,
+    parts: Mapping[str, Sequence[Any]],
+    gas: Gas,
+    heights: Mapping[str, float],
+    unmodelled: Collection[str],
+) -> Case:
+    tables: dict[str, Any] = {table: tuple(found) for table, found in parts.items()}
+    warning = f"In the file but not modelled: {'; '.join(sorted(unmodelled))}."
+    case = Case(
+        name,
+        **tables,
+        warnings=(warning,) if unmodelled else (),
+        density=gas.reference_density,
+        gas=gas,
+        heights={node.id: heights[node.id] for node in parts["nodes"] if heights[node.id]},
+    )
+    return _absorb_rounding(case)
 
 
-def absorb_rounding(case: Case) -> Case:
+def _absorb_rounding(case: Case) -> Case:
     """Let the largest supply make up an imbalance that only the file's rounded digits cause.
 
     Otherwise a nomination that is meant to balance would be proven infeasible.
@@ -23,7 +43,9 @@ def absorb_rounding(case: Case) -> Case:
     short = fixed + fsum(part.min for part in case.demands) - fsum(part.max for part in case.supplies)
     excess = fsum(part.min for part in case.supplies) - fixed - fsum(part.max for part in case.demands)
     imbalance = max(short, excess)
-    if not case.supplies or not 0 < imbalance <= ROUNDED_IMBALANCE * fixed:
+    nominated = fsum(part.max - part.min for part in case.supplies) <= UNNOTICEABLE * fixed
+    tolerance = ROUNDED_NOMINATION if nominated else ROUNDED_LIMITS
+    if not case.supplies or not 0 < imbalance <= tolerance * fixed:
         return case
     largest = max(case.supplies, key=lambda supply: supply.max)
     widened = replace(largest, min=largest.min - max(excess, 0), max=largest.max + max(short, 0))

@@ -23,6 +23,10 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
+def is_number(text: str) -> bool:
+    return bool(_readings(text))
+
+
 def decimal_mark(cells: Iterable[str], usual: str | None) -> str | None:
     """The mark that the cells show beyond doubt; `usual` if they show none; None if they show both."""
     marks: set[str] = set()

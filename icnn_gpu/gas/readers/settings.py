@@ -9,14 +9,15 @@ from typing import Any
 import yaml
 
 from icnn_gpu.errors import InputError
+from icnn_gpu.gas.readers.notes import Notes
 from icnn_gpu.gas.readers.text import MAX_NESTING, decode, read_bytes
 
 MAX_YAML_BYTES = 2**20
 
 
-def parse_yaml(data: bytes, name: object) -> dict[str, Any]:
+def parse_yaml(data: bytes, name: object, notes: Notes | None = None) -> dict[str, Any]:
     """A mapping whose scalars are all left as text, so that `01`, `off` and `1e-3` keep their meaning."""
-    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), decode(data, name))
+    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), decode(data, name, notes))
     text = text.replace("\t", " ").replace("\u00a0", " ")
     try:
         depth = 0

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 import unicodedata
 import zipfile
 import zlib
@@ -10,12 +11,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from icnn_gpu.errors import InputError
+from icnn_gpu.gas.readers.notes import Notes
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_UNZIPPED_BYTES = 512 * 2**20
 MAX_ZIP_ENTRIES = 10_000
 MAX_NESTING = 32
 MAX_ROWS = 2_000_000
+MAX_ROW_CHARACTERS = 2**20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,7 +45,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from error
 
 
-def decode(data: bytes, name: object) -> str:
+def decode(data: bytes, name: object, notes: Notes | None = None) -> str:
     """Text by its byte-order mark, else UTF-16 or UTF-8, else Windows-1252 with a warning."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
@@ -54,11 +57,29 @@ def decode(data: bytes, name: object) -> str:
             if encoding:
                 raise
             text = data.decode("cp1252")
-            logger.warning("%s is not UTF-8 and was read as Windows-1252. Check its accented names.", name)
+            warn = notes.warn if notes else logger.warning
+            warn(f"{name} is not UTF-8 and was read as Windows-1252. Check its accented names.")
     except UnicodeDecodeError as error:
         raise InputError(f"{name}: byte {error.start} is not valid text. Save the file as UTF-8.") from error
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return unicodedata.normalize("NFC", text)
+
+
+def require_row_size(name: object, number: int, characters: int = 0) -> None:
+    if number > MAX_ROWS:
+        raise InputError(f"{name} has more than {MAX_ROWS:,} rows. Split it or trim it.")
+    if characters > MAX_ROW_CHARACTERS:
+        raise InputError(
+            f"{name}, row {number}: it is longer than the limit of {MAX_ROW_CHARACTERS:,} characters. "
+            "Delete its empty columns, or look for missing line breaks."
+        )
+
+
+def numbered_lines(text: str, name: object) -> Iterator[tuple[int, str]]:
+    """Each line with its ending. Its size is checked first, since splitting it takes far more memory."""
+    for number, line in enumerate(re.finditer(r"[^\n]+\n?|\n", text), start=1):
+        require_row_size(name, number, line.end() - line.start())
+        yield number, line[0]
 
 
 @contextmanager
