@@ -6,9 +6,10 @@ from dataclasses import fields
 import numpy as np
 
 from icnn_gpu.gas.case import TABLES, Case
-from icnn_gpu.gas.ranges import flow_ranges
+from icnn_gpu.gas.ranges import Ranges, flow_ranges, pipe_ranges
 
 MIN_WIDTH = 1e-3  # A network needs a domain with an interior, even where the flow is known.
+TOO_WIDE = 10  # A range that is this many times wider than it need be wastes a network's planes.
 _IRRELEVANT = {"origin", "x", "y", "cost", "co2", "expansion_cost", "length"}
 
 
@@ -16,17 +17,26 @@ def input_names(problem: str) -> tuple[str, ...]:
     return ("flow", "diameter") if problem == "design" else ("flow",)
 
 
-def reachable_box(case: Case, problem: str) -> tuple[np.ndarray, float]:
-    """(conduits, inputs, 2): where each conduit's inputs can lie; and the case's typical flow."""
-    ranges = flow_ranges(case, sized=problem == "design")
+def _box(case: Case, problem: str, ranges: Ranges) -> np.ndarray:
     columns = [ranges.flow[: len(case.conduits)]]
     if problem == "design":
         columns.append(np.reshape([pipe.diameter_range for pipe in case.conduits], (-1, 2)))
-    return np.stack(columns, axis=1), ranges.typical_flow
+    return np.stack(columns, axis=1)
+
+
+def reachable_box(case: Case, problem: str) -> tuple[np.ndarray, float]:
+    """(conduits, inputs, 2): where each conduit's inputs can lie; and the case's typical flow."""
+    ranges = flow_ranges(case, sized=problem == "design")
+    return _box(case, problem, ranges), ranges.typical_flow
 
 
 def training_domain(case: Case, problem: str) -> np.ndarray:
-    box, typical_flow = reachable_box(case, problem)
+    # A checkpoint resumes only on the very same domains, so the pipes' own ranges serve where they can.
+    wide, tight = (derive(case, problem == "design") for derive in (pipe_ranges, flow_ranges))
+    needed = np.diff(tight.flow) + MIN_WIDTH * tight.typical_flow
+    is_wasteful = (np.diff(wide.flow) > TOO_WIDE * needed)[: len(case.conduits)].any()
+    ranges = tight if is_wasteful or wide.typical_flow > TOO_WIDE * tight.typical_flow else wide
+    box, typical_flow = _box(case, problem, ranges), ranges.typical_flow
     size = np.abs(box).max(axis=-1, keepdims=True)
     size[:, 0] = size[:, 0].clip(min=MIN_WIDTH * typical_flow)
     return box + (MIN_WIDTH * size - np.diff(box)).clip(min=0) * [-0.5, 0.5]

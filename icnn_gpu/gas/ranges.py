@@ -3,70 +3,60 @@
 The argument for each rule is in docs/method.md.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.components import Station
-from icnn_gpu.gas.modes import modes_of
+from icnn_gpu.gas.intervals import (
+    CANCELLATION,
+    ROUNDING,
+    forced_by,
+    is_crossed,
+    meet,
+    narrow,
+    oriented,
+    padded,
+    reach_of,
+    share_of,
+    sum_by,
+    times,
+)
+from icnn_gpu.gas.mode_ranges import ModeTable
 from icnn_gpu.gas.topology import (
     Corridors,
     arc_ends,
     blocks_of,
     corridors_of,
+    exchange_limits,
+    exchange_nodes,
     injection_limits,
+    islands_of,
     parallel_conduits,
+    required_flow,
     throughput,
 )
 
-ROUNDING = 1e-9  # Relative room for floating-point error.
 MAX_ROUNDS = 40
+COLLAPSE = 100  # Once a range has shrunk by this factor, the slow rule of blocks is worth repeating.
+SETTLED = 1e-4  # Of the typical flow: a round that moves no range by more is the last.
+PROGRESS = 0.05  # The same for the further rules, as a share of each range.
 
 
 @dataclass(frozen=True)
 class Ranges:
     flow: np.ndarray  # (arcs, 2), in the order of Case.arcs
     squared_pressure: np.ndarray  # (nodes, 2)
+    exchange: np.ndarray  # (supplies + flexible demands, 2): what each puts into the network
     typical_flow: float
+    # The nodes around which the rules contradict each other. Any at all prove that there is no plan.
+    conflicts: tuple[str, ...] = ()
 
 
 def signed_root(value: np.ndarray) -> np.ndarray:
     return np.sign(value) * np.sqrt(np.abs(value))
-
-
-def _meet(*intervals: np.ndarray) -> np.ndarray:
-    stacked = np.stack(intervals)
-    return np.stack([stacked[..., 0].max(axis=0), stacked[..., 1].min(axis=0)], axis=-1)
-
-
-def _oriented(interval: np.ndarray, sign: np.ndarray) -> np.ndarray:
-    return np.where(sign[:, None] > 0, interval, -interval[:, ::-1])
-
-
-def _times(interval: np.ndarray, positive: np.ndarray) -> np.ndarray:
-    products = interval[:, :, None] * positive[:, None, :]
-    return np.stack([products[:, 0].min(axis=1), products[:, 1].max(axis=1)], axis=1)
-
-
-def _padded(interval: np.ndarray, scale: float) -> np.ndarray:
-    return interval + ROUNDING * (scale + np.abs(interval)) * [-1, 1]
-
-
-def _narrow(intervals: np.ndarray, index: np.ndarray, implied: np.ndarray) -> None:
-    np.maximum.at(intervals[:, 0], index, implied[:, 0])
-    np.minimum.at(intervals[:, 1], index, implied[:, 1])
-
-
-def _sum_by(group: np.ndarray, parts: np.ndarray, size: int) -> np.ndarray:
-    return np.stack([np.bincount(group, column, size) for column in parts.T], axis=1).astype(float)
-
-
-def _share_of(total: np.ndarray, group: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """What each part can be if the parts of each group add up to its total."""
-    others = _sum_by(group, parts, len(total))[group] - parts
-    rounding = 1e-14 * _sum_by(group, np.abs(parts), len(total))[group].sum(axis=1, keepdims=True)
-    return total[group] - others[:, ::-1] + rounding * [-1, 1]
 
 
 def stated_pressure_limits(case: Case) -> np.ndarray:
@@ -79,8 +69,9 @@ class _Propagation:
 
     def __init__(self, case: Case, sized: bool) -> None:
         self.case, self.count = case, len(case.conduits)
-        self.ends, self.corridors = arc_ends(case), corridors_of(case)
-        self.injection = injection_limits(case)
+        self.ends, self.corridors, self.islands = arc_ends(case), corridors_of(case), islands_of(case)
+        self.exchange, self.modes = exchange_limits(case), ModeTable(case)
+        self.injection = injection_limits(case, self.exchange)
         self.squared_pressure = stated_pressure_limits(case) ** 2
         self.pressure_scale = float(self.squared_pressure.max())
         self.optional = np.array([pipe.is_candidate for pipe in case.conduits], dtype=bool)
@@ -90,8 +81,7 @@ class _Propagation:
         ]
         conductance = np.array([pipe.conductance for pipe in case.conduits])
         self.conductance = conductance[:, None] * np.reshape(sizes, (-1, 2))
-        limits = [[mode.flow for mode in modes_of(arc)] for arc in case.arcs]
-        self.flow = np.array([(min(min(flows)), max(map(max, flows))) for flows in limits]).reshape(-1, 2)
+        self.flow = self.modes.flow_limits()
         self.flow_scale = throughput(self.injection)
         self.flow_from_pressure()
         self.corridor_flow = self._limit_by_blocks(self.corridors)
@@ -100,17 +90,18 @@ class _Propagation:
     def flow_from_pressure(self) -> None:
         source, target = self.ends[: self.count].T
         drop = self.squared_pressure[source] - self.outlet_weight * self.squared_pressure[target, ::-1]
-        flow = signed_root(_times(drop + 1e-14 * self.pressure_scale * np.array([-1, 1]), self.conductance))
+        rounding = CANCELLATION * self.pressure_scale * np.array([-1, 1])
+        flow = signed_root(times(drop + rounding, self.conductance))
         flow[self.optional] = flow[self.optional].clip([-np.inf, 0], [0, np.inf])
-        self.flow[: self.count] = _meet(self.flow[: self.count], _padded(flow, self.flow_scale))
+        self.flow[: self.count] = meet(self.flow[: self.count], padded(flow, self.flow_scale))
 
     def pressure_from_flow(self) -> None:
         flow, present = self.flow[: self.count], ~self.optional
-        drop = _times(flow * np.abs(flow), 1 / self.conductance)[present]
+        drop = times(flow * np.abs(flow), 1 / self.conductance)[present]
         source, target = self.ends[: self.count][present].T
         weight, pressure = self.outlet_weight[present], self.squared_pressure
-        _narrow(pressure, source, _padded(weight * pressure[target] + drop, self.pressure_scale))
-        _narrow(pressure, target, _padded((pressure[source] - drop[:, ::-1]) / weight, self.pressure_scale))
+        narrow(pressure, source, padded(weight * pressure[target] + drop, self.pressure_scale))
+        narrow(pressure, target, padded((pressure[source] - drop[:, ::-1]) / weight, self.pressure_scale))
 
     def _limit_by_blocks(self, corridors: Corridors) -> np.ndarray:
         """Bound each arc by what passes through its block plus what can circulate in it."""
@@ -118,11 +109,11 @@ class _Propagation:
         members: list[list[int]] = [[] for _ in corridors.ends]
         for arc, corridor in enumerate(corridors.of_arc):
             members[corridor].append(arc)
-        reach = np.abs(self.flow).max(axis=1)
+        reach = reach_of(self.flow)
         forced = np.array([max(arc.flow_min, -arc.flow_max, 0) for arc in arcs])
         drives = np.array([_can_drive_a_loop(arc) for arc in arcs], dtype=bool)
         corridor_flow = np.tile([-np.inf, np.inf], (len(members), 1))
-        for block in blocks_of(self.case, corridors):
+        for block in blocks_of(self.case, corridors, self.injection):
             inside = np.array([arc for corridor in block.corridors for arc in members[corridor]])
             conduits, links = inside[inside < self.count], inside[inside >= self.count]
             passing = throughput(np.array(list(block.inflow.values())))
@@ -131,8 +122,8 @@ class _Propagation:
             reach[links] = passing + circulating + forced[links].sum()
             if len(block.corridors) == 1:
                 near, far = (np.array(block.inflow[node]) for node in corridors.ends[block.corridors[0]])
-                corridor_flow[block.corridors[0]] = _padded(_meet(near, -far[::-1]), self.flow_scale)
-        self.flow = _meet(self.flow, _padded(reach[:, None] * [-1, 1], self.flow_scale))
+                corridor_flow[block.corridors[0]] = padded(meet(near, -far[::-1]), self.flow_scale)
+        self.flow = meet(self.flow, padded(reach[:, None] * [-1, 1], self.flow_scale))
         return corridor_flow
 
     def _find_shares(self) -> None:
@@ -153,26 +144,94 @@ class _Propagation:
 
     def balance(self) -> None:
         corridors, total = self.corridors, self.corridor_flow
-        along = _oriented(self.flow, corridors.sign)
-        total[:] = _meet(total, _padded(_sum_by(corridors.of_arc, along, len(total)), self.flow_scale))
+        along = oriented(self.flow, corridors.sign)
+        total[:] = meet(total, padded(sum_by(corridors.of_arc, along, len(total)), self.flow_scale))
         leaving = np.vstack([total, -total[:, ::-1]])
-        near, far = np.split(_share_of(self.injection, corridors.ends.T.ravel(), leaving), 2)
-        total[:] = _meet(total, _padded(_meet(near, -far[:, ::-1]), self.flow_scale))
-        implied = _share_of(total, corridors.of_arc, along)
-        _narrow(implied, self.sharing, _times(total[corridors.of_arc[self.sharing]], self.shares))
-        self.flow = _meet(self.flow, _padded(_oriented(implied, corridors.sign), self.flow_scale))
+        near, far = np.split(share_of(self.injection, corridors.ends.T.ravel(), leaving), 2)
+        total[:] = meet(total, padded(meet(near, -far[:, ::-1]), self.flow_scale))
+        implied = share_of(total, corridors.of_arc, along)
+        narrow(implied, self.sharing, times(total[corridors.of_arc[self.sharing]], self.shares))
+        self.flow = meet(self.flow, padded(oriented(implied, corridors.sign), self.flow_scale))
 
-    def is_empty(self) -> bool:
-        return bool((np.diff(self.flow) < 0).any() or (np.diff(self.squared_pressure) < 0).any())
+    def follow_pipes(self) -> None:
+        self.balance()
+        self.pressure_from_flow()
+        self.flow_from_pressure()
+
+    def follow_modes(self) -> None:
+        flow, *pressures = self.modes.implied(self.flow, np.sqrt(self.squared_pressure))
+        self.flow = meet(self.flow, flow)
+        fits = ~is_crossed(flow)
+        for nodes, pressure in zip(self.ends.T, pressures, strict=True):
+            narrow(self.squared_pressure, nodes[fits], padded(pressure[fits] ** 2, self.pressure_scale))
+
+    def follow_exchanges(self) -> None:
+        """A supply or a flexible demand takes up what the rest of its node, and of its island, leaves."""
+        count, nodes = len(self.injection), exchange_nodes(self.case)
+        demand = np.array([[node.demand] * 2 for node in self.case.nodes], dtype=float)
+        leaving = np.vstack([self.flow, -self.flow[:, ::-1]])
+        by_node = share_of(
+            demand, np.append(nodes, self.ends.T), np.vstack([self.exchange, -leaving[:, ::-1]])
+        )
+        by_island = share_of(sum_by(self.islands, demand, count), self.islands[nodes], self.exchange)
+        self.exchange = meet(self.exchange, padded(meet(by_node[: len(nodes)], by_island), self.flow_scale))
+        self.injection = injection_limits(self.case, self.exchange)
+
+    def conflicts(self) -> tuple[str, ...]:
+        nodes = [
+            *np.flatnonzero(is_crossed(self.squared_pressure)),
+            *self.ends[is_crossed(self.flow)].ravel(),
+            *exchange_nodes(self.case)[is_crossed(self.exchange)],
+        ]
+        return tuple(self.case.nodes[node].id for node in sorted(set(nodes)))
+
+    def settle_pipes(self) -> Ranges:
+        ranges = self.snapshot()
+        for _ in range(MAX_ROUNDS):
+            self.follow_pipes()
+            if self.conflicts():
+                break
+            before, ranges = ranges, self.snapshot()
+            if np.abs(before.flow - ranges.flow).max(initial=0) <= SETTLED * ranges.typical_flow:
+                break
+        return ranges
+
+    def settle_all(self, on_round: Callable[[], None]) -> Ranges:
+        """Every rule, with room for rounding that follows what is forced, and not what is allowed."""
+        ranges = self.settle_pipes()
+        self.flow_scale, self.pressure_scale = required_flow(self.case), self.squared_pressure[:, 0].max()
+        blocked_at = self._spans()
+        # A limit that stands for "none" gives way at one more node in each round.
+        for done in range(MAX_ROUNDS + len(self.injection)):
+            on_round()
+            spans = self._spans()
+            for rule in (self.follow_modes, self.follow_pipes, self.follow_exchanges):
+                if not self.conflicts():
+                    rule()
+            if (self._spans() < blocked_at / COLLAPSE).any() and not self.conflicts():
+                blocked_at, by_blocks = self._spans(), self._limit_by_blocks(self.corridors)
+                self.corridor_flow = meet(self.corridor_flow, by_blocks)
+            if conflicts := self.conflicts():
+                return replace(ranges, conflicts=conflicts)
+            ranges = self.snapshot()
+            if (self._spans() >= spans * (1 - PROGRESS if done < MAX_ROUNDS else 1 / 2)).all():
+                break
+        return ranges
+
+    def _spans(self) -> np.ndarray:
+        """Of every range, with a floor below which narrowing is of no use."""
+        flows = np.diff(np.vstack([self.flow, self.exchange])) + 1e3 * ROUNDING * self.flow_scale
+        return np.append(flows, self.squared_pressure[:, 1])
 
     def snapshot(self) -> Ranges:
         reach = np.abs(self.flow).max(initial=0)
         # Where gas is used where it enters, the pipes' ranges hold only rounding.
-        carried = min(self.flow_scale, reach) if reach > 100 * ROUNDING * self.flow_scale else self.flow_scale
-        forced = np.maximum(self.injection[:, 0], -self.injection[:, 1]).max()
+        passing = throughput(self.injection)
+        carried = min(passing, reach) if reach > 100 * ROUNDING * passing else passing
+        forced = forced_by(self.injection).max()
         demanded = max(abs(node.demand) for node in self.case.nodes)
         typical = max(carried, forced, demanded) or np.abs(self.injection).max() or 1.0
-        return Ranges(np.sort(self.flow), self.squared_pressure.copy(), float(typical))
+        return Ranges(np.sort(self.flow), self.squared_pressure.copy(), self.exchange, float(typical))
 
 
 def _can_drive_a_loop(arc: object) -> bool:
@@ -180,21 +239,15 @@ def _can_drive_a_loop(arc: object) -> bool:
     return (isinstance(arc, Station) and arc.ratio_max > 1) or bool(getattr(arc, "slope", 0))
 
 
-def flow_ranges(case: Case, sized: bool = False) -> Ranges:
+def pipe_ranges(case: Case, sized: bool = False) -> Ranges:
+    """The ranges that follow from the pipes and the balance alone. They hold those of `flow_ranges`."""
+    return _Propagation(case, sized).settle_pipes()
+
+
+def flow_ranges(case: Case, sized: bool = False, on_round: Callable[[], None] = lambda: None) -> Ranges:
     """Ranges for any choice of candidates and, if `sized`, of diameters.
 
     If the rules contradict each other, the case has no feasible flow and any range is valid. The
-    ranges from before the contradiction are returned then, and the proof is left to a solver.
+    ranges from before the contradiction are returned then.
     """
-    state = _Propagation(case, sized)
-    ranges = state.snapshot()
-    for _ in range(MAX_ROUNDS):
-        state.balance()
-        state.pressure_from_flow()
-        state.flow_from_pressure()
-        if state.is_empty():
-            break
-        before, ranges = ranges, state.snapshot()
-        if np.abs(before.flow - ranges.flow).max(initial=0) <= 1e-4 * ranges.typical_flow:
-            break
-    return ranges
+    return _Propagation(case, sized).settle_all(on_round)

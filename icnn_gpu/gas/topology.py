@@ -7,6 +7,9 @@ import networkx as nx
 import numpy as np
 
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.intervals import CANCELLATION, forced_by
+
+LOSSLESS = 1e4  # Sums up to this multiple of the required flow err by less than the ranges' padding.
 
 
 @dataclass(frozen=True)
@@ -46,26 +49,35 @@ def parallel_conduits(case: Case) -> list[list[tuple[int, int]]]:
     return list(groups.values())
 
 
-def exchange_limits(case: Case) -> np.ndarray:
-    """(supplies + flexible demands, 2): the least and most that each can put into the network.
+def exchange_nodes(case: Case) -> np.ndarray:
+    """The node of each exchange with the outside: the supplies, and then the flexible demands."""
+    return np.array([case.node_index[part.node] for part in case.supplies + case.demands], dtype=int)
 
-    A limit that stands for "unlimited" gives way to a multiple of what all the others can take or give.
-    """
-    limits = np.reshape(
-        [(s.min, s.max) for s in case.supplies] + [(-d.max, -d.min) for d in case.demands], (-1, 2)
-    )
-    demand = sum(node.demand for node in case.nodes)
+
+def stated_exchanges(case: Case) -> np.ndarray:
+    """(exchanges, 2): the least and most that each may put into the network."""
+    limits = [(s.min, s.max) for s in case.supplies] + [(-d.max, -d.min) for d in case.demands]
+    return np.reshape(limits, (-1, 2)).astype(float)
+
+
+def exchange_limits(case: Case) -> np.ndarray:
+    """The same, but a limit for "none" gives way to a multiple of what all the others can take or give."""
+    limits, demand = stated_exchanges(case), sum(node.demand for node in case.nodes)
     needed = demand - (limits.sum(axis=0) - limits)[:, ::-1]
-    room = 3 * (np.abs(needed) + abs(demand)) + 1e-14 * np.abs(limits).sum()
+    room = 3 * (np.abs(needed) + abs(demand)) + CANCELLATION * np.abs(limits).sum()
     return (needed + room * [-1, 1]).clip(limits[:, :1], limits[:, 1:])
 
 
-def injection_limits(case: Case) -> np.ndarray:
+def injection_limits(case: Case, exchanges: np.ndarray) -> np.ndarray:
     """(nodes, 2): the least and most that each node can put into the network."""
     limits = np.array([[-node.demand] * 2 for node in case.nodes], dtype=float)
-    nodes = [case.node_index[part.node] for part in case.supplies + case.demands]
-    np.add.at(limits, np.array(nodes, dtype=int), exchange_limits(case))
+    np.add.at(limits, exchange_nodes(case), exchanges)
     return limits
+
+
+def required_flow(case: Case) -> float:
+    """The sum of all that the case forces in or out. Unlike a limit, none of it can stand for "none"."""
+    return float(sum(abs(node.demand) for node in case.nodes) + forced_by(stated_exchanges(case)).sum())
 
 
 def throughput(inflow: np.ndarray) -> float:
@@ -79,9 +91,17 @@ def node_graph(case: Case) -> nx.Graph:
     return graph
 
 
-def blocks_of(case: Case, corridors: Corridors) -> list[Block]:
+def islands_of(case: Case, joining: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """For each node, the first node that it is connected to by the `joining` arcs."""
+    graph, first = nx.empty_graph(len(case.nodes)), np.empty(len(case.nodes), dtype=int)
+    graph.add_edges_from(arc_ends(case)[joining].tolist())
+    for island in nx.connected_components(graph):
+        first[list(island)] = min(island)
+    return first
+
+
+def blocks_of(case: Case, corridors: Corridors, injection: np.ndarray) -> list[Block]:
     graph = node_graph(case)
-    injection = injection_limits(case)
     corridor_index = {frozenset(pair): index for index, pair in enumerate(corridors.ends.tolist())}
     edge_lists = list(nx.biconnected_component_edges(graph))
     first_block = len(case.nodes)
@@ -91,13 +111,16 @@ def blocks_of(case: Case, corridors: Corridors) -> list[Block]:
 
     # Sum the injections up the tree of blocks and nodes; what lies above a block is the rest.
     below = np.vstack([injection, np.zeros((len(edge_lists), 2))])
+    lossless = LOSSLESS * required_flow(case)
     above: dict[int, tuple[int, np.ndarray]] = {}
     for component in nx.connected_components(tree):
         root = min(component)
         descents = list(nx.bfs_edges(tree, root))
         for parent, child in reversed(descents):
             below[parent] += below[child]
-        above.update({child: (parent, below[root] - below[child]) for parent, child in descents})
+        # Beside a limit for "none", the difference loses the digits of what is small.
+        lost = np.where(np.abs(below[root]) > lossless, CANCELLATION * np.abs(below[root]), 0) * [-1, 1]
+        above.update({child: (parent, below[root] - below[child] + lost) for parent, child in descents})
 
     blocks = []
     for number, edges in enumerate(edge_lists):
