@@ -1,20 +1,35 @@
-"""The time that a solve may take, which Ctrl-C cuts short."""
+"""The time that a solve may take, which Ctrl-C and SIGTERM cut short."""
 
+import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
+
+Item = TypeVar("Item")
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class OutOfTime(Exception):
+    """Raised by work that has nothing to show unless it finishes, such as building a model."""
 
 
 class Clock:
-    def __init__(self, limit: float, parent: "Clock | None" = None) -> None:
-        self._limit, self._start, self._parent = limit, time.perf_counter(), parent
-        self._interrupted = False
+    """Ends after `limit` seconds, and at the latest `grace` seconds after its parent."""
+
+    def __init__(self, limit: float = math.inf, parent: "Clock | None" = None, grace: float = 0.0) -> None:
+        self._start, self._parent, self._grace = time.perf_counter(), parent, grace
+        self._deadline, self._interrupted = self._start + limit, False
+
+    @property
+    def _end(self) -> float:
+        return min(self._deadline, self._parent._end + self._grace) if self._parent else self._deadline
 
     @property
     def interrupted(self) -> bool:
-        return self._interrupted or (self._parent is not None and self._parent.interrupted)
+        return self._parent.interrupted if self._parent else self._interrupted
 
     @property
     def elapsed(self) -> float:
@@ -22,34 +37,54 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(self._limit - self.elapsed, 0.0)
+        return max(self._end - time.perf_counter(), 0.0)
 
     @property
     def expired(self) -> bool:
         return self.remaining == 0
 
     def part(self, seconds: float) -> "Clock":
-        return Clock(min(seconds, self.remaining), self)
+        return Clock(seconds, self)
+
+    def with_grace(self, seconds: float) -> "Clock":
+        """For finishing what was found in time."""
+        return Clock(math.inf, self, seconds)
+
+    def check(self) -> None:
+        if self.expired:
+            raise OutOfTime
+
+    def watching(self, items: Iterable[Item]) -> Iterator[Item]:
+        """The items, with a check before each."""
+        for item in items:
+            self.check()
+            yield item
 
     def interrupt(self) -> None:
-        self._interrupted = True
-        if self._parent is not None:
+        if self._parent:
             self._parent.interrupt()
+        else:
+            self._deadline, self._interrupted = min(self._deadline, time.perf_counter()), True
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Let the first Ctrl-C end the time, so that work stops at a safe point. A second one raises."""
+        """Let the first signal end the time, so that work stops at a safe point. A second Ctrl-C raises."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return
 
-        def on_interrupt(*_: object) -> None:
-            if self.interrupted:
+        def on_signal(number: int, _: object) -> None:
+            # Supervisors send SIGTERM both to the process and to its group.
+            if self.interrupted and number == signal.SIGINT:
                 raise KeyboardInterrupt
             self.interrupt()
 
-        previous = signal.signal(signal.SIGINT, on_interrupt)
+        previous = {number: signal.signal(number, on_signal) for number in STOP_SIGNALS}
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, previous)
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+
+ENDLESS = Clock()
