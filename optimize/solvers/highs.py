@@ -1,13 +1,11 @@
 """HiGHS on a program's arrays."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import highspy
 import numpy as np
 
 from optimize.clock import Clock
-from optimize.solvers.answer import Answer
+from optimize.solvers.answer import Answer, Tactics
 from optimize.solvers.program import Program
 
 Status = highspy.HighsModelStatus
@@ -26,15 +24,6 @@ def loaded(program: Program, **options: object) -> highspy.Highs:
         program.integer.astype(np.int32),
     )
     return highs
-
-
-@dataclass(frozen=True, eq=False)
-class Tactics:
-    start: np.ndarray | None = None
-    presolve: bool = True
-    heuristics: bool = True  # They take most of the time of a small MILP.
-    on_solution: Callable[[np.ndarray], bool] | None = None  # Returns whether to stop.
-    on_tick: Callable[[], None] | None = None
 
 
 def solve_with_highs(program: Program, clock: Clock, gap: float, tactics: Tactics) -> Answer:
@@ -60,11 +49,12 @@ def solve_with_highs(program: Program, clock: Clock, gap: float, tactics: Tactic
     def on_tick(event: highspy.HighsCallbackEvent) -> None:
         if tactics.on_tick:
             tactics.on_tick()
-        if satisfied or clock.interrupted:
+        if satisfied or clock.expired:
             event.interrupt()
 
     highs.cbMipImprovingSolution.subscribe(on_solution)
     highs.cbMipInterrupt.subscribe(on_tick)
+    highs.cbSimplexInterrupt.subscribe(on_tick)
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == Status.kInfeasible:

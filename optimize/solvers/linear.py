@@ -10,6 +10,8 @@ from optimize.solvers.highs import Status, loaded
 from optimize.solvers.program import Program
 
 ROW_SLACK = 1e-9  # Verified bounds hold even if every row is off by this much.
+ROUNDING = 1e-15  # And by this share of the largest that its terms can be.
+LARGEST_VALUE = 1e9  # That HiGHS is shown. It refuses a model with far larger ones.
 PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
 
 
@@ -41,10 +43,17 @@ class LinearProgram:
 
     def __init__(self, program: Program, clock: Clock) -> None:
         self._program, self._clock, self._cost = program, clock, program.cost
-        self._matrix, self._floor, self._equal = _as_floors(program.cleaned())
+        self._matrix, self._floor, self._equal = _as_floors(
+            program.cleaned().without_rows_above(LARGEST_VALUE)
+        )
+        self._reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
+        self._slack = self._slack_of(self._matrix)
         self._transposed, width = self._matrix.T, program.width
         # With x measured from its lower bound: max floor·y − range·z, with matrixᵀy − z ≤ cost.
-        gain = np.append(program.lower - program.upper, self._floor - self._matrix @ program.lower)
+        gain = np.append(
+            -(program.upper - program.lower).clip(max=LARGEST_VALUE),
+            self._floor - self._matrix @ program.lower,
+        )
         dual = Program(
             -gain,
             np.append(np.zeros(width), np.where(self._equal, -np.inf, 0)),
@@ -57,11 +66,16 @@ class LinearProgram:
         self._highs = loaded(dual, presolve="off", dual_simplex_cost_perturbation_multiplier=0.0)
         self._strategy = DUAL_SIMPLEX
 
+    def _slack_of(self, rows: sparse.csr_array) -> np.ndarray:
+        return ROW_SLACK + ROUNDING * (abs(rows) @ self._reach)
+
     def add_cuts(self, rows: sparse.csr_array) -> None:
         """Require rows · x ≥ 0."""
         zeros = np.zeros(rows.shape[0])
         cuts = replace(self._program, matrix=rows, row_lower=zeros, row_upper=zeros + np.inf).cleaned()
+        cuts = cuts.without_rows_above(LARGEST_VALUE)
         matrix, floor = cuts.matrix, cuts.row_lower
+        self._slack = np.append(self._slack, self._slack_of(matrix))
         self._highs.addCols(
             *(len(floor), matrix @ cuts.lower - floor, np.zeros(len(floor)), cuts.row_upper),
             *(matrix.nnz, matrix.indptr, matrix.indices, matrix.data),
@@ -82,6 +96,8 @@ class LinearProgram:
             highs.changeRowBounds(column, -np.inf, cost[column])
         self._cost, first, self._strategy = cost, self._strategy, DUAL_SIMPLEX
         for strategy in (first, PRIMAL_SIMPLEX):
+            if self._clock.expired:
+                break
             highs.setOptionValue("simplex_strategy", strategy)
             highs.setOptionValue("time_limit", highs.getRunTime() + self._clock.remaining)
             highs.run()
@@ -99,7 +115,7 @@ class LinearProgram:
         multipliers = np.where(self._equal, multipliers, multipliers.clip(min=0))
         reduced = cost - self._transposed @ multipliers
         columns = np.minimum(reduced * self._program.lower, reduced * self._program.upper)
-        bound = float(multipliers @ self._floor - ROW_SLACK * np.abs(multipliers).sum() + columns.sum())
+        bound = float(multipliers @ self._floor - self._slack @ np.abs(multipliers) + columns.sum())
         return bound if np.isfinite(bound) else -np.inf
 
     def _is_refuted(self) -> bool:

@@ -1,26 +1,56 @@
-"""One call that solves a MILP with any of the solvers."""
+"""One call for branch and bound with any of the solvers. SCIP and Gurobi are imported only if used."""
+
+from collections.abc import Sequence
+from importlib.util import find_spec
 
 import numpy as np
 
-from optimize.clock import Clock
-from optimize.solvers.answer import Answer
-from optimize.solvers.highs import Tactics, solve_with_highs
-from optimize.solvers.program import Program, to_model
-from optimize.solvers.through_pyomo import solve_model
+from icnn_gpu.errors import InputError
+from optimize.clock import Clock, OutOfTime
+from optimize.solvers.answer import Answer, Tactics
+from optimize.solvers.external import Product
+from optimize.solvers.highs import solve_with_highs
+from optimize.solvers.program import Program
+
+PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy"}
+
+
+def require_solver(name: str | None) -> None:
+    if name in PACKAGES and not find_spec(PACKAGES[name]):
+        raise InputError(
+            f"The solver {name} is not installed. Run `pip install {PACKAGES[name]}`, or leave out --solver."
+        )
+    if name == "gurobi":
+        from optimize.solvers.gurobi import silent_environment
+
+        with silent_environment():
+            pass
 
 
 def solve_milp(
     program: Program, solver: str | None, clock: Clock, gap: float, tactics: Tactics | None = None
 ) -> Answer:
-    """SCIP and Gurobi take only the start and the presolve from the tactics."""
     if clock.expired:
         return Answer(-np.inf)
-    program, tactics = program.cleaned(), tactics or Tactics()
+    program = program.cleaned().opened()
     if solver is None or solver == "highs":
-        return solve_with_highs(program, clock, gap, tactics)
-    model, start = to_model(program), tactics.start
-    variables = list(model.x.values())
-    if start is not None:
-        for variable, value in zip(variables, np.where(program.integer, start.round(), start), strict=True):
-            variable.set_value(float(value), skip_validation=True)
-    return solve_model(model, variables, solver, clock, gap, start is not None, tactics.presolve)
+        return solve_with_highs(program, clock, gap, tactics or Tactics())
+    return solve_with_products(program, (), solver, clock, gap, tactics)
+
+
+def solve_with_products(
+    program: Program,
+    products: Sequence[Product],
+    solver: str,
+    clock: Clock,
+    gap: float,
+    tactics: Tactics | None = None,
+) -> Answer:
+    if solver == "gurobi":
+        from optimize.solvers.gurobi import solve_with_gurobi as solve
+    else:
+        from optimize.solvers.scip import solve_with_scip as solve
+    try:
+        return solve(program, products, clock, gap, tactics or Tactics())
+    except OutOfTime:
+        return Answer(-np.inf)

@@ -1,6 +1,6 @@
-"""A mixed-integer linear program as sparse arrays, and its conversion from and to Pyomo."""
+"""A mixed-integer linear program as sparse arrays, and its conversion from Pyomo."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +10,13 @@ from numpy.typing import ArrayLike
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from optimize.clock import ENDLESS, Clock
+
 NO_COLUMN = -1
 SMALLEST_COEFFICIENT = 2e-9  # HiGHS silently drops entries below 1e-9.
 COARSE = 1e-4
+LARGEST_ENTRY = 1e4  # With more, a binary within a MILP solver's tolerance of 0 no longer switches a row off.
+LARGEST_BOUND = 1e6  # With more, rounding exceeds that tolerance.
 Term = tuple[ArrayLike, ArrayLike]  # One coefficient and one column for each row.
 
 
@@ -31,6 +35,16 @@ class Program:
     @property
     def width(self) -> int:
         return len(self.cost)
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.upper - self.lower).all())
+
+    def columns(self) -> Iterator[tuple[float, float, float, bool]]:
+        """The cost, the bounds and the integrality of each."""
+        return zip(
+            self.cost.tolist(), self.lower.tolist(), self.upper.tolist(), self.integer.tolist(), strict=True
+        )
 
     def within(self, lower: np.ndarray, upper: np.ndarray) -> "Program":
         return replace(self, lower=lower, upper=upper)
@@ -105,7 +119,35 @@ class Program:
         lower, upper = self.lower - room, self.upper + room
         lower = np.where((span > 0) & (np.abs(lower) < COARSE), np.where(lower < 0, -COARSE, 0), lower)
         upper = np.where((span > 0) & (np.abs(upper) < COARSE), np.where(upper > 0, COARSE, 0), upper)
-        return self.within(lower, upper).cleaned(COARSE / 100)
+        return self.within(lower, upper).cleaned(COARSE / 100).without_rows_above(LARGEST_ENTRY)
+
+    def without_rows_above(self, largest: float) -> "Program":
+        """A relaxation with no larger entry."""
+        kept = np.ones(self.matrix.shape[0], dtype=bool)
+        kept[self.entry_rows()[np.abs(self.matrix.data) > largest]] = False
+        if kept.all():
+            return self
+        return replace(
+            self, matrix=self.matrix[kept], row_lower=self.row_lower[kept], row_upper=self.row_upper[kept]
+        )
+
+    def opened(self) -> "Program":
+        """A relaxation with no huge limit. Its columns may be unbounded, so it is only fit for a solver."""
+
+        def floors(limits: np.ndarray) -> np.ndarray:
+            return np.where(limits < -LARGEST_BOUND, -np.inf, limits.clip(max=LARGEST_BOUND))
+
+        return replace(
+            self.within(floors(self.lower), -floors(-self.upper)),
+            row_lower=floors(self.row_lower),
+            row_upper=-floors(-self.row_upper),
+        )
+
+    def with_modest_costs(self) -> tuple["Program", float]:
+        """With no cost too large for a MILP solver; and the least that this takes off the objective."""
+        cost = self.cost.clip(-LARGEST_ENTRY, LARGEST_ENTRY)
+        taken = np.minimum((self.cost - cost) * self.lower, (self.cost - cost) * self.upper)
+        return replace(self, cost=cost), float(taken.sum())
 
     def violation(self, point: np.ndarray) -> float:
         rows = self.matrix @ point
@@ -126,14 +168,14 @@ class Compiled:
         return np.array([self._positions[id(part)] for part in parts], dtype=int)
 
 
-def compile_model(model: pyo.ConcreteModel) -> Compiled:
+def compile_model(model: pyo.ConcreteModel, clock: Clock = ENDLESS) -> Compiled:
     variables = list(model.component_data_objects(pyo.Var))
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     positions = {id(part): index for parts in (variables, constraints) for index, part in enumerate(parts)}
     values: list[float] = []
     columns: list[int] = []
     starts, limits = [0], []
-    for constraint in constraints:
+    for constraint in clock.watching(constraints):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         form = generate_standard_repn(body, quadratic=False)
         if not form.is_linear():
@@ -154,25 +196,3 @@ def compile_model(model: pyo.ConcreteModel) -> Compiled:
     integer = np.array([variable.is_integer() for variable in variables])
     program = Program(cost, lower, upper, integer, matrix, *np.reshape(limits, (-1, 2)).T.copy())
     return Compiled(program, variables, positions)
-
-
-def to_model(program: Program) -> pyo.ConcreteModel:
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(
-        range(program.width),
-        domain=lambda _, j: pyo.Integers if program.integer[j] else pyo.Reals,
-        bounds=lambda _, j: (float(program.lower[j]), float(program.upper[j])),
-    )
-
-    def total(values: Sequence[float], columns: Sequence[int]) -> Any:
-        terms = [value * model.x[column] for value, column in zip(values, columns, strict=True)]
-        return pyo.quicksum(terms or [0.0 * model.x[0]])
-
-    matrix, model.rows = program.matrix, pyo.ConstraintList()
-    for row, limits in enumerate(zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)):
-        entries = slice(*matrix.indptr[row : row + 2])
-        model.rows.add(
-            (limits[0], total(matrix.data[entries].tolist(), matrix.indices[entries].tolist()), limits[1])
-        )
-    model.objective = pyo.Objective(expr=total(program.cost.tolist(), range(program.width)))
-    return model

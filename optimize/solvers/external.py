@@ -1,0 +1,70 @@
+"""What SCIP and Gurobi share: programs with products of columns, and a run that a signal can stop."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optimize.clock import Clock
+from optimize.solvers.program import Program
+
+POLL_SECONDS = 0.05
+LONGEST_TIME = 1e9
+
+
+@dataclass(frozen=True)
+class Product:
+    """factor · x[first] · x[second] = x[result] · x[divisor], where a divisor of None is 1."""
+
+    factor: float
+    first: int
+    second: int
+    result: int
+    divisor: int | None = None
+    signed: bool = False  # With |x[second]| in place of x[second].
+    at_most: bool = False  # With ≤ in place of =.
+
+
+def constraints_of(
+    program: Program,
+    products: Sequence[Product],
+    x: Sequence[Any],
+    total: Callable[[Iterator[Any]], Any],
+    magnitude: Callable[[int], Any],
+    clock: Clock,
+) -> Iterator[Any]:
+    """Over a solver's variables `x`, with its own sum of terms and |x[column]|."""
+    matrix = program.matrix
+    for row in clock.watching(range(matrix.shape[0])):
+        entries = slice(*matrix.indptr[row : row + 2])
+        pairs = zip(matrix.data[entries].tolist(), matrix.indices[entries].tolist(), strict=True)
+        form = total(value * x[column] for value, column in pairs)
+        low, high = float(program.row_lower[row]), float(program.row_upper[row])
+        if low == high:
+            yield form == low
+            continue
+        if low > -np.inf:
+            yield form >= low
+        if high < np.inf:
+            yield form <= high
+    for product in clock.watching(products):
+        second = magnitude(product.second) if product.signed else x[product.second]
+        left = product.factor * x[product.first] * second
+        right = x[product.result] if product.divisor is None else x[product.result] * x[product.divisor]
+        yield left <= right if product.at_most else left == right
+
+
+def run_until_stopped(run: Callable[[], None], stop: Callable[[], None], clock: Clock) -> None:
+    """The solver runs in a thread, since Python handles signals only while its main thread is free."""
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(run)
+        try:
+            while wait([running], POLL_SECONDS).not_done:
+                if clock.expired:
+                    stop()
+        except BaseException:
+            stop()
+            raise
+        running.result()
