@@ -1,4 +1,4 @@
-"""One task's models, and the way back from a point of them to a plan."""
+"""One task's models, and the way between a point of them and a plan."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,71 +10,102 @@ import pyomo.environ as pyo
 from icnn_gpu.gas.case import ARC_TABLES
 from icnn_gpu.gas.components import Pipe, Station
 from icnn_gpu.gas.modes import modes_of
-from icnn_gpu.gas.ranges import flow_ranges
+from optimize.clock import ENDLESS, Clock
+from optimize.model.levels import levels_of, open_limits
+from optimize.model.narrowing import narrowed
 from optimize.model.network import Network, network_model
 from optimize.model.system import compile_network
+from optimize.model.units import TYPICAL_COST, units_for
 from optimize.result import Table
+from optimize.solvers.program import LARGEST_ENTRY
 from optimize.task import Task
 
-SMALLEST_OBJECTIVE = 1e-2  # In model units. Nearer to zero, the gap is a share of this instead.
+NEAR_ZERO = 1e-4  # A cost is near zero below this share of its own terms, or of the cheapest purchase.
+LARGEST_FLOOR = 1e-3  # k€ a day, however dear the cheapest purchase is.
+FITTING_COSTS = (TYPICAL_COST / 100, TYPICAL_COST * 1000)  # What the solvers resolve, in model units.
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     tables: Mapping[str, Table]  # By the names of the case's tables, in its own units.
     objective: float
-    carbon_price: float | None
+    turnover: float  # The sum of the sizes of the objective's terms.
+    gap_scale: float  # What a gap is a share of: the cost itself, unless that is near zero.
+
+    @property
+    def cost_scale(self) -> float:
+        return max(self.turnover, self.gap_scale)
+
+    @property
+    def largest_flow(self) -> float:
+        states = (state for table in self.tables.values() for state in table.values())
+        return max(abs(state.get("flow", 0.0)) for state in states)
 
 
 class Instance:
-    def __init__(self, task: Task) -> None:
-        self.task = task
-        self.network = network_model(task, flow_ranges(task.case, sized=task.problem == "design"))
-        self.units = self.network.units
-        self.compiled, self.system = compile_network(self.network)
-        self.width = self.system.program.width
-        self.priced_rows = self.compiled.indices(
-            [*self.network.model.balance.values(), *self.network.model.cap.values()]
+    """With a `known` plan, it holds only what could beat that plan, in units that fit it."""
+
+    def __init__(self, task: Task, clock: Clock = ENDLESS, known: Plan | None = None) -> None:
+        self.stated_task, self.known = task, known
+        self.task, ranges = narrowed(task, known.objective + known.gap_scale / 10 if known else None, clock)
+        self.is_contradictory = bool(ranges.conflicts) and not known
+        self.levels = levels_of(self.task, ranges, known.largest_flow if known else 0.0)
+        self.units = units_for(
+            self.task, ranges, self.levels, known.cost_scale if known else self.levels.cost
         )
+        self.network = network_model(self.task, ranges, self.units, clock)
+        self.compiled, self.system = compile_network(self.network, clock)
+        self.width = self.system.program.width
 
     def columns(self, name: str) -> np.ndarray:
         return self.compiled.indices(self.network.model.component(name).values())
 
-    def fresh_network(self, lower: np.ndarray, upper: np.ndarray) -> tuple[Network, list[Any]]:
+    def fresh_network(
+        self, lower: np.ndarray, upper: np.ndarray, clock: Clock = ENDLESS
+    ) -> tuple[Network, list[Any]]:
         """A model to add a formulation to, within these bounds; and its variables, in column order."""
-        network = network_model(self.task, self.network.ranges)
+        network = network_model(self.task, self.network.ranges, self.units, clock)
         variables = list(network.model.component_data_objects(pyo.Var))
         for variable, low, high in zip(variables, lower.tolist(), upper.tolist(), strict=False):
             variable.bounds = (low, high)
         return network, variables
 
-    def gap_scale(self, objective: float) -> float:
-        """What a gap is a share of, in the case's own units."""
-        return max(abs(objective), SMALLEST_OBJECTIVE * self.units.cost)
+    @property
+    def is_well_scaled(self) -> bool:
+        return not self.levels.any_open and np.abs(self.system.program.cost).max() <= LARGEST_ENTRY
 
-    def plan_at(self, point: np.ndarray, sensitivities: np.ndarray | None) -> Plan:
+    def outliers(self) -> list[str]:
+        """The data that keeps it from being well scaled."""
+        case, model = self.stated_task.case, self.network.model
+        dear = np.abs(self.system.program.cost) > LARGEST_ENTRY
+        supplies = (case.supplies[index] for index in np.flatnonzero(dear[self.columns("supply")]))
+        names = [f"cost of supply {supply.id} ({supply.cost:g})" for supply in supplies]
+        for column, name, arcs in (
+            ("build_cost", "mode", [a for a, _ in model.mode]),
+            ("expansion_cost", "size", list(model.size)),
+        ):
+            for arc in sorted({arcs[index] for index in np.flatnonzero(dear[self.columns(name)])}):
+                names.append(f"{column} of {case.arcs[arc].id} ({getattr(case.arcs[arc], column):g})")
+        return open_limits(case, self.levels) + names
+
+    def is_outgrown_by(self, plan: Plan) -> bool:
+        """Whether an instance that knows `plan` would be scaled much better."""
+        if not FITTING_COSTS[0] <= plan.cost_scale / self.units.cost <= FITTING_COSTS[1]:
+            return True
+        return not self.is_well_scaled and (not self.known or plan.gap_scale < self.known.gap_scale / 2)
+
+    def plan_at(self, point: np.ndarray) -> Plan:
         case, units, model = self.task.case, self.units, self.network.model
 
-        def values(name: str, unit: float = 1.0) -> list[float]:
+        def values(name: str, unit: np.ndarray | float = 1.0) -> list[float]:
             return (point[self.columns(name)] * unit + 0.0).tolist()
 
         pressures = np.sqrt(values("squared_pressure", units.squared_pressure)).tolist()
-        prices: list[float | None] = [None] * len(case.nodes)
-        carbon_price = None
-        if sensitivities is not None and self.system.program.cost[self.columns("supply")].any():
-            prices = (sensitivities[: len(case.nodes)] * units.cost / units.flow).tolist()
-        if sensitivities is not None and self.task.cap is not None:
-            carbon_price = (
-                -sensitivities[-1] * units.cost / units.emissions if sensitivities[-1] < -1e-6 else 0.0
-            )
         tables: dict[str, dict[str, Any]] = {
-            "nodes": {
-                node.id: {"pressure": pressure, "price": price}
-                for node, pressure, price in zip(case.nodes, pressures, prices, strict=True)
-            }
+            "nodes": {node.id: {"pressure": p} for node, p in zip(case.nodes, pressures, strict=True)}
         }
-        for table, name in (("supplies", "supply"), ("demands", "withdrawal")):
-            pairs = zip(getattr(case, table), values(name, units.flow), strict=True)
+        for table, name, unit in self._exchanges():
+            pairs = zip(getattr(case, table), values(name, unit), strict=True)
             tables[table] = {part.id: {"flow": flow} for part, flow in pairs}
 
         flows, sizes = values("flow", units.flow), dict(zip(model.size, values("size"), strict=True))
@@ -95,6 +126,39 @@ class Instance:
             if arc.is_candidate:
                 state["built"] = mode != "unbuilt"
             tables[table][arc.id] = state
-        return Plan(
-            tables, float(self.system.program.cost @ point) * units.cost, carbon_price and float(carbon_price)
-        )
+        terms = self.system.program.cost * point * units.cost
+        objective, turnover = float(terms.sum()), float(np.abs(terms).sum())
+        floor = min(NEAR_ZERO * self.levels.least_purchase, LARGEST_FLOOR)
+        return Plan(tables, objective, turnover, max(abs(objective), NEAR_ZERO * turnover, floor))
+
+    def point_of(self, tables: Mapping[str, Table]) -> np.ndarray:
+        """The point of a plan for this network, whichever task it was made for."""
+        case, units, model, laws = self.task.case, self.units, self.network.model, self.system.laws
+        states = [tables[table][arc.id] for table in ARC_TABLES for arc in getattr(case, table)]
+        pressure = np.array([tables["nodes"][node.id]["pressure"] for node in case.nodes]) / units.pressure
+        point = np.ones(self.width)
+        point[self.columns("flow")] = [state["flow"] for state in states] / units.flow
+        point[self.columns("squared_pressure")] = pressure**2
+        point[self.columns("pressure")] = pressure[list(model.pressure)]
+        for table, name, unit in self._exchanges():
+            point[self.columns(name)] = [
+                tables[table][part.id]["flow"] for part in getattr(case, table)
+            ] / unit
+        point[self.columns("size")] = [
+            states[i]["diameter"] / case.conduits[i].stated_diameter for i in model.size
+        ]
+        point[self.columns("mode")] = [
+            modes_of(case.arcs[a])[m].name == mode_name(states[a]) for a, m in model.mode
+        ]
+        point[laws.drop] = laws.drops_at(point)
+        return point
+
+    def _exchanges(self) -> list[tuple[str, str, np.ndarray]]:
+        """The table, the variables and the units of the supplies, and of the flexible demands."""
+        supplied, withdrawn = np.split(self.units.exchange, [len(self.task.case.supplies)])
+        return [("supplies", "supply", supplied), ("demands", "withdrawal", withdrawn)]
+
+
+def mode_name(state: Mapping[str, Any]) -> str:
+    """Of an arc's row in a plan. A pipe's does not spell it out."""
+    return state.get("mode", "open" if state.get("built", True) else "unbuilt")

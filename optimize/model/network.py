@@ -8,15 +8,17 @@ import numpy as np
 import pyomo.environ as pyo
 
 from icnn_gpu.gas.modes import modes_of
-from icnn_gpu.gas.ranges import Ranges
-from icnn_gpu.gas.topology import arc_ends, exchange_limits
-from optimize.model.switching import add_modes
-from optimize.model.units import Units, price_with_tax, units_for
+from icnn_gpu.gas.ranges import Ranges, stated_pressure_limits
+from icnn_gpu.gas.topology import arc_ends, stated_exchanges
+from optimize.clock import Clock
+from optimize.model.merit import exchange_co2, exchange_prices
+from optimize.model.switching import add_modes, drop_form, range_of
+from optimize.model.units import TOP_PRESSURE, Units
 from optimize.task import Task
 
-# Derived flow ranges get this much room, in model units. They then never bind, and never take a dual
-# value away from the stated limit that they follow from.
-ROOM = 0.1
+# Derived ranges get this much room, in model units. They then never bind, which leaves an interior-point
+# method an interior.
+FLOW_ROOM, EXCHANGE_ROOM, PRESSURE_ROOM = 0.1, 10.0, TOP_PRESSURE**2
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,12 @@ class Network:
     laws: list[Law]  # One for each conduit, then π = p² for each node that needs its pressure itself.
 
 
-def network_model(task: Task, ranges: Ranges) -> Network:
+def network_model(task: Task, ranges: Ranges, units: Units, clock: Clock) -> Network:
     """Least cost that meets demand within the limits and the carbon policy."""
-    units = units_for(task, ranges.typical_flow)
     model = _variables(task, ranges, units)
-    _add_mass_balance(model, task, units)
-    laws = _add_pressure_drops(model, task, units)
-    add_modes(model, task.case, units)
+    _add_mass_balance(model, task, units, clock)
+    laws = _add_pressure_drops(model, task, units, clock)
+    add_modes(model, task.case, units, clock)
     _add_emission_cap(model, task, units)
     _minimize_cost(model, task, units)
     laws += [Law(pressure, model.squared_pressure[node], 1.0) for node, pressure in model.pressure.items()]
@@ -57,20 +58,26 @@ def _bounded(limits: Any) -> pyo.Var:
     return pyo.Var(range(len(pairs)), bounds=lambda _, index: tuple(pairs[index]))
 
 
+def _with_room(derived: np.ndarray, stated: np.ndarray, unit: np.ndarray, room: float) -> np.ndarray:
+    low, high = stated.T / unit
+    return (derived / unit[:, None] + [-room, room]).clip(low[:, None], high[:, None])
+
+
 def _variables(task: Task, ranges: Ranges, units: Units) -> pyo.ConcreteModel:
     case, model = task.case, pyo.ConcreteModel(name="gas")
     modes = [modes_of(arc) for arc in case.arcs]
     stated = np.reshape(
         [(min(m.flow[0] for m in own), max(m.flow[1] for m in own)) for own in modes], (-1, 2)
     )
-    stated /= units.flow
     sized = {index: pipe for index, pipe in enumerate(case.conduits) if task.is_sized(pipe)}
     model.one = pyo.Var(bounds=(1, 1))  # Carries constants, so that no row is left without a variable.
-    model.flow = _bounded((ranges.flow / units.flow + [-ROOM, ROOM]).clip(stated[:, :1], stated[:, 1:]))
+    model.flow = _bounded(_with_room(ranges.flow, stated, units.flow, FLOW_ROOM))
     model.squared_pressure = _bounded(
-        np.divide([(n.p_min, n.p_max) for n in case.nodes], units.pressure) ** 2
+        _with_room(
+            ranges.squared_pressure, stated_pressure_limits(case) ** 2, units.squared_pressure, PRESSURE_ROOM
+        )
     )
-    exchanges = exchange_limits(case) / units.flow
+    exchanges = _with_room(ranges.exchange, stated_exchanges(case), units.exchange, EXCHANGE_ROOM)
     model.supply = _bounded(exchanges[: len(case.supplies)])
     model.withdrawal = _bounded(-exchanges[len(case.supplies) :, ::-1])
     model.size = pyo.Var(
@@ -84,34 +91,35 @@ def _variables(task: Task, ranges: Ranges, units: Units) -> pyo.ConcreteModel:
     return model
 
 
-def _add_mass_balance(model: pyo.ConcreteModel, task: Task, units: Units) -> None:
+def _add_mass_balance(model: pyo.ConcreteModel, task: Task, units: Units, clock: Clock) -> None:
     """inflow − outflow + supply − withdrawal = demand"""
     case, entering = task.case, defaultdict(list)
     for arc, (source, target) in enumerate(arc_ends(case).tolist()):
-        entering[source].append(-model.flow[arc])
-        entering[target].append(model.flow[arc])
+        entering[source].append((-units.flow[arc], model.flow[arc]))
+        entering[target].append((units.flow[arc], model.flow[arc]))
     for index, supply in enumerate(case.supplies):
-        entering[case.node_index[supply.node]].append(model.supply[index])
+        entering[case.node_index[supply.node]].append((units.exchange[index], model.supply[index]))
     for index, demand in enumerate(case.demands):
-        entering[case.node_index[demand.node]].append(-model.withdrawal[index])
-    model.balance = pyo.Constraint(
-        range(len(case.nodes)),
-        rule=lambda _, node: sum(entering[node]) - case.nodes[node].demand / units.flow * model.one == 0,
-    )
+        unit = units.exchange[len(case.supplies) + index]
+        entering[case.node_index[demand.node]].append((-unit, model.withdrawal[index]))
+    model.balance = pyo.Constraint(range(len(case.nodes)))
+    for index, node in clock.watching(enumerate(case.nodes)):
+        terms = [*entering[index], (-node.demand, model.one)]
+        model.balance[index] = sum(float(size / units.balance[index]) * part for size, part in terms) == 0
 
 
-def _add_pressure_drops(model: pyo.ConcreteModel, task: Task, units: Units) -> list[Law]:
+def _add_pressure_drops(model: pyo.ConcreteModel, task: Task, units: Units, clock: Clock) -> list[Law]:
     """drop = π_source − outlet_weight · π_target. A candidate's drop is tied to them by its mode."""
     case, laws = task.case, []
     model.drop = pyo.Var(range(len(case.conduits)))
     model.drop_definition = pyo.Constraint(range(len(case.conduits)))
-    for index, pipe in enumerate(case.conduits):
-        source, target = (model.squared_pressure[case.node_index[end]] for end in (pipe.source, pipe.target))
-        drop, weight = model.drop[index], pipe.outlet_weight
-        drop.bounds = (min(source.lb - weight * target.ub, 0) - 1, max(source.ub - weight * target.lb, 0) + 1)
+    for index, pipe in clock.watching(enumerate(case.conduits)):
+        drop, form = model.drop[index], drop_form(model, case, index, units)
+        least, most = range_of(form)
+        drop.bounds = (min(least, 0) - 1, max(most, 0) + 1)
         if not pipe.is_candidate:
-            model.drop_definition[index] = drop == source - weight * target
-        resistance = units.flow**2 / (pipe.conductance * units.squared_pressure)
+            model.drop_definition[index] = drop == sum(factor * pressure for factor, pressure in form)
+        resistance = float(units.flow[index] ** 2 / (pipe.conductance * units.drop[index]))
         size = model.size[index] if task.is_sized(pipe) else None
         laws.append(
             Law(
@@ -125,17 +133,16 @@ def _add_emission_cap(model: pyo.ConcreteModel, task: Task, units: Units) -> Non
     """Σ co2 · supply ≤ cap"""
     model.cap = pyo.ConstraintList()
     if task.cap is not None:
-        intensities = [(supply.co2 or 0.0) * units.flow / units.emissions for supply in task.case.supplies]
-        emitted = sum(intensity * model.supply[index] for index, intensity in enumerate(intensities))
-        model.cap.add(emitted <= task.cap / units.emissions)
+        intensities = (exchange_co2(task.case) * units.exchange / units.emissions).tolist()
+        form = [(intensities[index], supply) for index, supply in model.supply.items()]
+        cap = min(task.cap / units.emissions, range_of(form)[1] + 1)
+        model.cap.add(sum(intensity * supply for intensity, supply in form) <= cap)
 
 
 def _minimize_cost(model: pyo.ConcreteModel, task: Task, units: Units) -> None:
     """Σ (cost + tax · co2) · supply + Σ expansion_cost · diameter + Σ build_cost · built"""
-    case = task.case
-    costs = [
-        price_with_tax(supply, task) * units.flow * model.supply[i] for i, supply in enumerate(case.supplies)
-    ]
+    case, prices = task.case, (exchange_prices(task) * units.exchange).tolist()
+    costs = [prices[index] * supply for index, supply in model.supply.items()]
     for index, size in model.size.items():
         costs.append(
             (case.conduits[index].expansion_cost or 0.0) * case.conduits[index].stated_diameter * size

@@ -11,8 +11,8 @@ from optimize.model.system import Laws, System
 from optimize.task import Task
 
 
-def parallel_pairs(task: Task) -> Iterator[tuple[int, int, float]]:
-    """(leader, follower, ratio): as stated, a built follower carries ratio × the leader's flow."""
+def parallel_pairs(task: Task, resistance: np.ndarray) -> Iterator[tuple[int, int, float]]:
+    """(leader, follower, ratio): at its stated size, a built follower's flow is ratio × the leader's."""
     conduits = task.case.conduits
     for (first, first_sign), *others in parallel_conduits(task.case):
         leader = conduits[first]
@@ -22,7 +22,7 @@ def parallel_pairs(task: Task) -> Iterator[tuple[int, int, float]]:
             yield (
                 first,
                 index,
-                sign * first_sign * sqrt(turn * conduits[index].conductance / leader.conductance),
+                sign * first_sign * sqrt(turn * resistance[first] / resistance[index]),
             )
 
 
@@ -32,7 +32,7 @@ def with_parallel_laws(system: System, task: Task) -> System:
     A fixed follower's law becomes a linear row. Beside a candidate, the leader's law splits into one
     for either outcome, which makes the relaxation the convex hull of the pair.
     """
-    laws, pairs = system.laws, np.reshape(list(parallel_pairs(task)), (-1, 3))
+    laws, pairs = system.laws, np.reshape(list(parallel_pairs(task, system.laws.resistance)), (-1, 3))
     (leader, follower), ratio = pairs[:, :2].T.astype(int), pairs[:, 2]
     sized = laws.sized[leader] | laws.sized[follower]
     optional = laws.weight[follower] != system.one

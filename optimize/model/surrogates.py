@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from icnn_gpu.bundle.data import Bundle, Surrogate
+from optimize.clock import ENDLESS, Clock
 from optimize.embedding.pyomo_block import EQUALITIES
 from optimize.model.instance import Instance
 from optimize.model.network import Law
@@ -16,10 +17,10 @@ PRESSURE_PIECES = 32
 
 
 class SurrogateProblem:
-    def __init__(self, instance: Instance, bundle: Bundle) -> None:
-        self._instance, laws = instance, instance.system.laws
+    def __init__(self, instance: Instance, bundle: Bundle, clock: Clock = ENDLESS) -> None:
+        self._instance, self._clock, laws = instance, clock, instance.system.laws
         conduits = len(instance.task.case.conduits)
-        self.surrogates = [self._in_model_units(bundle, index) for index in range(conduits)]
+        self.surrogates = [self._in_model_units(bundle, index) for index in clock.watching(range(conduits))]
         self.surrogates += [_square_by_chords(law) for law in instance.network.laws[conduits:]]
         # The ranges derived for the exact law could cut off the surrogate's slightly different flows.
         self.lower, self.upper = (
@@ -35,8 +36,8 @@ class SurrogateProblem:
         """From (flow, size) to the drop."""
         case, units = self._instance.task.case, self._instance.units
         pipe, surrogate = case.conduits[index], bundle[case.surrogate_ids[index]]
-        scales = np.array([units.flow, pipe.stated_diameter][: len(bundle.inputs)])
-        gain = scales[1:].prod() / (pipe.conductance * units.squared_pressure)
+        scales = np.array([units.flow[index], pipe.stated_diameter][: len(bundle.inputs)])
+        gain = scales[1:].prod() / (pipe.conductance * units.drop[index])
         planes = [part * np.append(scales, 1) * gain for part in (surrogate.convex, surrogate.concave)]
         domain = surrogate.domain / scales[:, None]
         if not self._instance.task.is_sized(pipe):
@@ -62,9 +63,11 @@ class SurrogateProblem:
 
     def model(self, formulation: str, lower: np.ndarray, upper: np.ndarray) -> pyo.ConcreteModel:
         """The MILP within these bounds. Its first columns are the instance's."""
-        network, _ = self._instance.fresh_network(lower, upper)
+        network, _ = self._instance.fresh_network(lower, upper, self._clock)
         network.model.law = pyo.Block(range(len(network.laws)))
-        for index, (law, surrogate) in enumerate(zip(network.laws, self.surrogates, strict=True)):
+        for index, (law, surrogate) in self._clock.watching(
+            enumerate(zip(network.laws, self.surrogates, strict=True))
+        ):
             inputs: list[Any] = [law.flow] if law.size is None else [law.flow, law.size]
             box = np.array([variable.bounds for variable in inputs])
             EQUALITIES[formulation](network.model.law[index], surrogate, inputs, law.drop, box)

@@ -9,12 +9,28 @@ import pyomo.environ as pyo
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.components import Pipe
 from icnn_gpu.gas.modes import FREE, Interval, Mode, modes_of
+from optimize.clock import Clock
 from optimize.model.units import Units
 
 Form = Sequence[tuple[float, Any]]  # Coefficients and variables.
 
 
-def add_modes(model: pyo.ConcreteModel, case: Case, units: Units) -> None:
+def range_of(form: Form) -> Interval:
+    least, most = (sum(pick(c * variable.lb, c * variable.ub) for c, variable in form) for pick in (min, max))
+    return least, most
+
+
+def drop_form(model: pyo.ConcreteModel, case: Case, index: int, units: Units) -> Form:
+    """π_source − outlet_weight · π_target of a conduit, in the unit of its drop."""
+    pipe = case.conduits[index]
+    ends = case.node_index[pipe.source], case.node_index[pipe.target]
+    return [
+        (float(weight * units.pressure[end] ** 2 / units.drop[index]), model.squared_pressure[end])
+        for weight, end in zip((1, -pipe.outlet_weight), ends, strict=True)
+    ]
+
+
+def add_modes(model: pyo.ConcreteModel, case: Case, units: Units, clock: Clock) -> None:
     """Σₘ lowₘ · modeₘ ≤ form ≤ Σₘ highₘ · modeₘ and Σₘ modeₘ = 1, for each form that a mode limits.
 
     Where a mode sets no limit, the form's own range stands in, so no big-M is guessed.
@@ -25,7 +41,7 @@ def add_modes(model: pyo.ConcreteModel, case: Case, units: Units) -> None:
         pyo.ConstraintList(),
         pyo.ConstraintList(),
     )
-    for index, arc in enumerate(case.arcs):
+    for index, arc in clock.watching(enumerate(case.arcs)):
         modes = modes_of(arc)
         choices = (
             [model.mode[index, number] for number in range(len(modes))] if len(modes) > 1 else [model.one]
@@ -39,7 +55,7 @@ def add_modes(model: pyo.ConcreteModel, case: Case, units: Units) -> None:
 
 
 def _add_floor(rows: pyo.ConstraintList, form: Form, floors: list[float], choices: list[Any]) -> None:
-    least, most = (sum(pick(c * variable.lb, c * variable.ub) for c, variable in form) for pick in (min, max))
+    least, most = range_of(form)
     if max(floors) > least:
         floor = sum(
             min(max(floor, least), most + 1) * choice for floor, choice in zip(floors, choices, strict=True)
@@ -53,15 +69,16 @@ def _limited_forms(
     arc = case.arcs[index]
     ends = case.node_index[arc.source], case.node_index[arc.target]
     source, target = (model.squared_pressure[end] for end in ends)
+    source_unit, target_unit = (float(units.pressure[end]) for end in ends)
 
     def scaled(limits: Interval, unit: float, power: int = 1) -> Interval:
         return (limits[0] / unit) ** power, (limits[1] / unit) ** power
 
-    yield [(1, model.flow[index])], [scaled(mode.flow, units.flow) for mode in modes]
-    yield [(1, source)], [scaled(mode.source, units.pressure, 2) for mode in modes]
-    yield [(1, target)], [scaled(mode.target, units.pressure, 2) for mode in modes]
+    yield [(1, model.flow[index])], [scaled(mode.flow, float(units.flow[index])) for mode in modes]
+    yield [(1, source)], [scaled(mode.source, source_unit, 2) for mode in modes]
+    yield [(1, target)], [scaled(mode.target, target_unit, 2) for mode in modes]
     if isinstance(arc, Pipe) and arc.is_candidate:
-        yield [(1, source), (-arc.outlet_weight, target), (-1, model.drop[index])], [FREE, (0, 0)]
+        yield [*drop_form(model, case, index, units), (-1, model.drop[index])], [FREE, (0, 0)]
 
     # A pressure difference of zero is a ratio of one, which needs no square root.
     ratios = [
@@ -69,12 +86,15 @@ def _limited_forms(
         for mode in modes
     ]
     for ratio in sorted({limit for limits in ratios for limit in limits} - {0, inf}):
-        scale = max(ratio**2, 1)
+        squared = (ratio * source_unit / target_unit) ** 2
+        scale = max(squared, 1)
         signs = [(0 if low >= ratio else -inf, 0 if high <= ratio else inf) for low, high in ratios]
-        yield [(1 / scale, target), (-(ratio**2) / scale, source)], signs
+        yield [(1 / scale, target), (-squared / scale, source)], signs
 
-    drops = [scaled(mode.drop, units.pressure) for mode in modes]
-    least, most = source.lb**0.5 - target.ub**0.5, source.ub**0.5 - target.lb**0.5
+    unit = max(source_unit, target_unit)
+    drops, before, after = [scaled(mode.drop, unit) for mode in modes], source_unit / unit, target_unit / unit
+    least = before * source.lb**0.5 - after * target.ub**0.5
+    most = before * source.ub**0.5 - after * target.lb**0.5
     if any(
         (low > (max(least, 0) if ratio[1] <= 1 else least) and low != 0)
         or (high < (min(most, 0) if ratio[0] >= 1 else most) and high != 0)
@@ -82,4 +102,4 @@ def _limited_forms(
     ):
         for end in ends:
             model.pressure[end].bounds = tuple(limit**0.5 for limit in model.squared_pressure[end].bounds)
-        yield [(1, model.pressure[ends[0]]), (-1, model.pressure[ends[1]])], drops
+        yield [(before, model.pressure[ends[0]]), (-after, model.pressure[ends[1]])], drops

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from optimize.clock import Clock
 from optimize.model.network import Network
 from optimize.solvers.program import Compiled, Program, compile_model
 
@@ -65,14 +66,17 @@ class System:
         return replace(program, matrix=matrix)
 
 
-def compile_network(network: Network) -> tuple[Compiled, System]:
+def compile_network(network: Network, clock: Clock) -> tuple[Compiled, System]:
     """The compiled model keeps its roomy bounds. The system has the derived ranges themselves."""
     model, units, laws = network.model, network.units, network.laws
-    compiled = compile_model(model)
+    compiled = compile_model(model, clock)
     lower, upper = compiled.program.lower.copy(), compiled.program.upper.copy()
+    exchanges, supplies = network.ranges.exchange / units.exchange[:, None], len(model.supply)
     for variables, limits in (
-        (model.flow, network.ranges.flow / units.flow),
-        (model.squared_pressure, network.ranges.squared_pressure / units.squared_pressure),
+        (model.flow, network.ranges.flow / units.flow[:, None]),
+        (model.squared_pressure, network.ranges.squared_pressure / units.squared_pressure[:, None]),
+        (model.supply, exchanges[:supplies]),
+        (model.withdrawal, -exchanges[supplies:, ::-1]),
     ):
         columns = compiled.indices(variables.values())
         lower[columns], upper[columns] = limits.T.clip(lower[columns], upper[columns])

@@ -1,45 +1,68 @@
-"""The units in which the models are written, so that solvers see numbers near 1 to 100."""
+"""The units in which the models are written, so that solvers see numbers near 1 to 100.
+
+Each arc, exchange and node has its own. A millibar grid behind a transmission line is then modelled
+as finely as the line.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from icnn_gpu.gas.components import Supply
+from icnn_gpu.gas.intervals import reach_of
+from icnn_gpu.gas.ranges import Ranges
+from icnn_gpu.gas.topology import arc_ends, exchange_nodes
+from optimize.model.levels import Levels
+from optimize.model.merit import exchange_co2
 from optimize.task import Task
 
+TYPICAL_FLOW, TOP_PRESSURE, TYPICAL_COST = 10.0, 10.0, 100.0  # In model units.
+# Units come in steps of these factors, so that parts of like size share one.
+FLOW_STEP, PRESSURE_STEP = 30.0, 4.0
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Units:
-    flow: float
-    pressure: float
+    flow: np.ndarray  # (arcs,)
+    exchange: np.ndarray  # (supplies + flexible demands,)
+    balance: np.ndarray  # (nodes,): the largest unit of all that flows in or out
+    pressure: np.ndarray  # (nodes,)
+    drop: np.ndarray  # (conduits,), of squared pressure
     cost: float
     emissions: float
 
     @property
-    def squared_pressure(self) -> float:
+    def squared_pressure(self) -> np.ndarray:
         return self.pressure**2
 
 
-def price_with_tax(supply: Supply, task: Task) -> float:
-    return supply.cost + (task.tax or 0.0) * (supply.co2 or 0.0)
+def _in_steps(sizes: np.ndarray, typical: float, step: float) -> np.ndarray:
+    """`typical`, moved by the whole steps that lie between it and each size, but by at most one upwards."""
+    steps = np.trunc(np.log(np.where(sizes > 0, sizes, typical) / typical) / np.log(step))
+    return typical * step ** steps.clip(max=1)
 
 
-def _typical(sizes: list[float]) -> float:
-    """A median, so that one prohibitive price does not push all others below the tolerances."""
-    present = sorted(abs(size) for size in sizes if size)
-    return present[(len(present) - 1) // 2] if present else 1.0
-
-
-def units_for(task: Task, typical_flow: float) -> Units:
-    case = task.case
-    costs = [price_with_tax(supply, task) * typical_flow for supply in case.supplies]
-    costs += [arc.build_cost or 0.0 for arc in case.arcs]
-    if not any(costs) and task.problem == "design":
-        costs = [(pipe.expansion_cost or 0.0) * pipe.stated_diameter for pipe in case.conduits]
-    flow = typical_flow / 10
+def units_for(task: Task, ranges: Ranges, levels: Levels, typical_cost: float) -> Units:
+    case, ends = task.case, arc_ends(task.case)
+    flow, exchange, balance = (
+        _in_steps(sizes, levels.flow, FLOW_STEP) / TYPICAL_FLOW
+        for sizes in (
+            reach_of(ranges.flow),
+            reach_of(ranges.exchange),
+            np.abs([n.demand for n in case.nodes]),
+        )
+    )
+    attached = np.zeros(len(case.nodes))
+    np.maximum.at(attached, np.append(ends.T, exchange_nodes(case)), np.concatenate([flow, flow, exchange]))
+    has_demand = np.array([node.demand != 0 for node in case.nodes])
+    tops = np.where(levels.open_nodes, levels.pressure, np.sqrt(ranges.squared_pressure[:, 1]))
+    pressure = _in_steps(tops, tops.max(), PRESSURE_STEP) / TOP_PRESSURE
+    emitting = np.abs(exchange_co2(case)) * exchange * (reach_of(ranges.exchange) > 0)
     return Units(
         flow=flow,
-        pressure=float(np.max([node.p_max for node in case.nodes])) / 10,
-        cost=_typical(costs) / 100,
-        emissions=flow * _typical([supply.co2 or 0.0 for supply in case.supplies]),
+        exchange=exchange,
+        balance=np.where(has_demand | (attached == 0), np.maximum(attached, balance), attached),
+        pressure=pressure,
+        drop=pressure[ends[: len(case.conduits)]].max(axis=1) ** 2,
+        cost=typical_cost / TYPICAL_COST,
+        emissions=float(emitting.max(initial=0)) or abs(task.cap or 1.0),
     )

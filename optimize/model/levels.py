@@ -1,0 +1,101 @@
+"""The flows, pressures and costs that a task calls for, and the limits that lie far beyond them."""
+
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.intervals import forced_by, reach_of
+from icnn_gpu.gas.modes import modes_of
+from icnn_gpu.gas.ranges import Ranges
+from icnn_gpu.gas.topology import arc_ends, required_flow
+from optimize.model.merit import exchange_co2, exchange_prices, merit_order
+from optimize.task import Task
+
+FLOW_HEADROOM = 3  # The typical flow is at most this multiple of the one that is called for.
+PRESSURE_HEADROOM = 2
+# A range is open if it reaches beyond these multiples of what is called for.
+OPEN_FLOW, OPEN_PRESSURE, OPEN_SIZE = 3e3, 5, 100
+HIGHEST_REAL_PRESSURE = 300.0  # bar. A limit below this is taken at its word, however little is needed.
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    flow: float
+    pressure: float  # Enough to serve every node.
+    cost: float  # Of a plan, as far as it can be told without one.
+    least_purchase: float  # The cheapest thing that has a price: a typical flow, a candidate or a pipe.
+    # Which ranges are open. A solver cannot resolve both them and the plans.
+    open_arcs: np.ndarray
+    open_exchanges: np.ndarray
+    open_nodes: np.ndarray
+    open_sizes: np.ndarray
+
+    @property
+    def any_open(self) -> bool:
+        marks = (self.open_arcs, self.open_exchanges, self.open_nodes, self.open_sizes)
+        return any(mark.any() for mark in marks)
+
+
+def levels_of(task: Task, ranges: Ranges, known_flow: float = 0.0) -> Levels:
+    """`known_flow` is the largest flow of a plan, where there is one."""
+    case, prices = task.case, exchange_prices(task)
+    traded, spent = merit_order(case, prices, ranges.exchange).turnover()
+    called_for = max(required_flow(case), traded, known_flow, _forced_flow(task, ranges))
+    flow = min(ranges.typical_flow, FLOW_HEADROOM * called_for or np.inf)
+    pressure = PRESSURE_HEADROOM * _pressure_called_for(case, ranges, flow)
+    sized = [pipe for pipe in case.conduits if task.is_sized(pipe)]
+    pipe_costs = [(pipe.expansion_cost or 0.0) * pipe.stated_diameter for pipe in sized]
+    purchases = np.abs([*prices * flow, *pipe_costs, *(arc.build_cost or 0.0 for arc in case.arcs)])
+    purchases = np.sort(purchases[purchases > 0]) if purchases.any() else np.ones(1)
+    return Levels(
+        flow=flow,
+        pressure=pressure,
+        cost=spent + sum(pipe_costs) or float(purchases[(len(purchases) - 1) // 2]),
+        least_purchase=float(purchases[0]),
+        open_arcs=reach_of(ranges.flow) > OPEN_FLOW * flow,
+        open_exchanges=reach_of(ranges.exchange) > OPEN_FLOW * flow,
+        open_nodes=ranges.squared_pressure[:, 1] > max(OPEN_PRESSURE * pressure, HIGHEST_REAL_PRESSURE) ** 2,
+        open_sizes=np.array(
+            [task.is_sized(p) and p.diameter_range[1] > OPEN_SIZE * p.stated_diameter for p in case.conduits],
+            dtype=bool,
+        ),
+    )
+
+
+def _forced_flow(task: Task, ranges: Ranges) -> float:
+    """By the limits of pressures and arcs, or by a negative cap."""
+    cleanest = exchange_co2(task.case).min(initial=0)
+    by_cap = (task.cap or 0.0) / cleanest if cleanest else 0.0
+    return max(float(forced_by(ranges.flow).max(initial=0)), by_cap)
+
+
+def _pressure_called_for(case: Case, ranges: Ranges, flow: float) -> float:
+    """The highest floor, plus all that is lost if the easiest pipes that join the nodes carry `flow`."""
+    modes = [mode for arc in case.arcs for mode in modes_of(arc)]
+    floors = [limits[0] ** 2 for mode in modes for limits in (mode.source, mode.target)]
+    graph = nx.MultiGraph()
+    for pipe, ends, reach in zip(case.conduits, arc_ends(case).tolist(), reach_of(ranges.flow), strict=False):
+        graph.add_edge(*ends, weight=min(reach, flow) ** 2 / pipe.conductance)
+    friction = sum(edge[-1]["weight"] for edge in nx.minimum_spanning_edges(graph))
+    losses = sum(max(mode.drop[0], 0.0) for mode in modes)
+    return (max([*floors, *ranges.squared_pressure[:, 0]]) + friction) ** 0.5 + losses or 1.0
+
+
+def open_limits(case: Case, levels: Levels) -> list[str]:
+    """The stated limits behind the open ranges, by name."""
+    exchanges = [("supply", part) for part in case.supplies] + [("demand", part) for part in case.demands]
+    names = [
+        f"{'max' if part.max > -part.min else 'min'} of {kind} {part.id} ({max(part.max, part.min, key=abs):g})"
+        for (kind, part), is_open in zip(exchanges, levels.open_exchanges, strict=True)
+        if is_open
+    ]
+    nodes = (case.nodes[index] for index in np.flatnonzero(levels.open_nodes))
+    names += [f"p_max of node {node.id} ({node.p_max:g})" for node in nodes]
+    pipes = (case.conduits[index] for index in np.flatnonzero(levels.open_sizes))
+    names += [f"d_max of pipe {pipe.id} ({pipe.d_max:g})" for pipe in pipes]
+    arcs = (case.arcs[index] for index in np.flatnonzero(levels.open_arcs))
+    return names or [
+        f"flow_min and flow_max of {arc.id} ({arc.flow_min:g}, {arc.flow_max:g})" for arc in arcs
+    ]
