@@ -31,13 +31,26 @@ class Task:
     def __post_init__(self) -> None:
         _require_choice("problem", self.problem, PROBLEMS)
         self.case.require_data_for(self.problem)
-        for name, value, unit in (("cap", self.cap, "kt a day"), ("tax", self.tax, "€/t")):
+        for name, value, least, wanted in (
+            ("cap", self.cap, -LARGEST_NUMBER, "kt a day"),
+            ("tax", self.tax, 0, "€/t, zero or more"),
+        ):
             if value is not None:
-                if not 0 <= value <= LARGEST_NUMBER:
-                    raise InputError(f"{name} is {value:g}. Give a finite number of {unit}, zero or more.")
+                if not least <= value <= LARGEST_NUMBER:
+                    raise InputError(f"{name} is {value:g}. Give a finite number of {wanted}.")
                 self.case.require_co2(f"--{name}")
         if self.problem != "expansion":
             object.__setattr__(self, "case", self.case.without_candidates())
+
+    @property
+    def has_running_costs(self) -> bool:
+        """Whether the cost can change by a little, and not only by a candidate."""
+        priced = any(supply.cost + (self.tax or 0.0) * (supply.co2 or 0.0) for supply in self.case.supplies)
+        return priced or any(self.is_sized(pipe) and pipe.expansion_cost for pipe in self.case.conduits)
+
+    @property
+    def has_costs(self) -> bool:
+        return self.has_running_costs or any(arc.build_cost for arc in self.case.arcs)
 
     def is_sized(self, pipe: Pipe) -> bool:
         return self.problem == "design" and pipe.d_min is not None

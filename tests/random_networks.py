@@ -7,7 +7,7 @@ import numpy as np
 import pyscipopt as scip
 
 from icnn_gpu import fit_case
-from icnn_gpu.gas.case import ARC_TABLES, Case
+from icnn_gpu.gas.case import ARC_TABLES, TABLES, Case
 from icnn_gpu.gas.components import (
     Compressor,
     ControlValve,
@@ -121,7 +121,7 @@ def with_flows_scaled(case, scale):
     tables = {
         name: tuple(map(scaled, parts))
         for name, parts in vars(case).items()
-        if name in case.__dataclass_fields__ and name not in ("name", "warnings")
+        if name in case.__dataclass_fields__ and name in TABLES
     }
     return replace(case, **tables)
 
