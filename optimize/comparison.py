@@ -1,6 +1,5 @@
 """The paper's study: IPOPT from random starts, beside the MIQP and ICNN routes."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
@@ -31,7 +30,7 @@ def compare(
         row: Row = {"cap": task.cap, "ipopt": _multistart_figures(task, settings), "miqp": None}
         for method in ROUTES if problem == "operation" else ("icnn",):
             solver = None if method == "miqp" and settings.solver == "highs" else settings.solver
-            result, _ = solve_task(task, bundle, replace(settings, method=method, solver=solver))
+            result = solve_task(task, bundle, replace(settings, method=method, solver=solver))
             if result.interrupted:
                 raise KeyboardInterrupt
             row[method] = {
@@ -45,7 +44,7 @@ def compare(
 
 
 def _multistart_figures(task: Task, settings: Settings) -> Row:
-    clock = Clock(math.inf)
+    clock = Clock()
     runs = random_starts(Instance(task), settings, clock)
     label = "IPOPT, no cap" if task.cap is None else f"IPOPT, cap {task.cap:g}"
     costs = [run.plan.objective for run in tqdm(runs, label, settings.starts, mininterval=0.5) if run]

@@ -9,8 +9,7 @@ from optimize.methods.standing import CONTRADICTION, Standing
 from optimize.relaxation.guide import Guide
 from optimize.relaxation.pieces import Relaxation
 from optimize.relaxation.region import Region
-from optimize.solvers.answer import Answer
-from optimize.solvers.highs import Tactics
+from optimize.solvers.answer import Answer, Tactics
 from optimize.solvers.milp import solve_milp
 from optimize.solvers.program import Program
 
@@ -33,7 +32,7 @@ class Branching:
         )
         self._seconds = 1 + 4 * clock.elapsed  # For each MILP.
         self._has_timed_out = False
-        self._unconfirmed: tuple[Program, float] | None = None  # The MILP behind the bound, and its time.
+        self._unconfirmed: tuple[Program, float, float] | None = None  # The bound's MILP, offset and time.
 
     def _solve(self, program: Program, clock: Clock, gap: float, presolve: bool) -> Answer:
         """Polishes each solution on the way. A much better plan stops it, so that tightening can go on."""
@@ -43,7 +42,7 @@ class Branching:
             if point.tobytes() not in tried:
                 tried.add(point.tobytes())
                 standing.try_start(point)
-            return standing.best < (best + standing.bound) / 2
+            return standing.best < (best + standing.bound) / 2 or standing.has_outgrown_instance
 
         tactics = Tactics(None, presolve, presolve or self._has_timed_out, on_solution, standing.report)
         answer = solve_milp(program, self._solver, clock, gap, tactics)
@@ -55,12 +54,15 @@ class Branching:
         """Solve the region's MILP, and refine it. Returns whether another go could give more."""
         standing, relaxation = self._standing, Relaxation(self._region, self._guide, split=True)
         best, cutoff = standing.best, standing.cutoff
-        program = relaxation.program.with_cutoff(cutoff + 2 * TOLERANCE).coarsened()
+        program, taken = (
+            relaxation.program.with_cutoff(cutoff + 2 * TOLERANCE).coarsened().with_modest_costs()
+        )
         open_share = (best - standing.bound) / max(abs(best), 1e-9) if standing.incumbent else np.inf
         self._seconds = max(self._seconds, self._clock.elapsed)
+        total_drop = relaxation.total_drop()
 
         if POOR_PLAN < open_share < np.inf:
-            self._try_few_candidates(program, relaxation, lp_use)
+            self._try_few_candidates(program, total_drop, lp_use)
             if standing.best < best:
                 return True
 
@@ -68,15 +70,15 @@ class Branching:
         # without it gives a bound.
         for presolve in (False,) if standing.incumbent else (True, False):
             clock = self._clock.part(self._seconds)
-            cost = relaxation.total_drop() if presolve and not program.cost.any() else program.cost
+            cost = total_drop if presolve and not program.cost.any() else program.cost
             answer = self._solve(
                 replace(program, cost=cost), clock, min(open_share / 4, LOOSEST_GAP), presolve
             )
             if answer.bound < np.inf:
                 break
-        bound = min(answer.bound - TOLERANCE, cutoff)
+        bound = min(answer.bound + taken - TOLERANCE, cutoff)
         if not presolve and standing.bound < bound <= standing.best + CONTRADICTION:
-            standing.milp_bound, self._unconfirmed = bound, (program, clock.elapsed)
+            standing.milp_bound, self._unconfirmed = bound, (program, taken, clock.elapsed)
         standing.report()
 
         if timed_out := clock.expired:
@@ -87,22 +89,22 @@ class Branching:
             refined += relaxation.refine(answer.point, max(8, len(self._region.system.laws) // 6))
         return refined > 0 or standing.best < best or timed_out
 
-    def _try_few_candidates(self, program: Program, relaxation: Relaxation, lp_use: np.ndarray) -> None:
+    def _try_few_candidates(self, program: Program, total_drop: np.ndarray, lp_use: np.ndarray) -> None:
         """Look for a plan among the candidates that the LPs have used, which is a far smaller MILP."""
         priced = np.flatnonzero(program.integer & (program.cost > 0))
         unused, upper = priced[lp_use[priced] < 1e-6], program.upper.copy()
         upper[unused] = program.lower[unused]
         if len(unused):
-            guided = replace(program, cost=program.cost + DROP_WEIGHT * relaxation.total_drop(), upper=upper)
+            guided = replace(program, cost=program.cost + DROP_WEIGHT * total_drop, upper=upper)
             self._solve(guided, self._clock.part(self._seconds / 2), LOOSEST_GAP, presolve=True)
 
     def cross_check(self) -> None:
         """Before a MILP's bound ends the search, a run with presolve tries to find a point below it."""
         standing = self._standing
         if self._unconfirmed and standing.verified_bound < standing.cutoff <= standing.milp_bound:
-            (program, seconds), self._unconfirmed = self._unconfirmed, None
+            (program, taken, seconds), self._unconfirmed = self._unconfirmed, None
             clock = self._clock.part(max(seconds, 0.3))
             point = solve_milp(program, self._solver, clock, 0.0, Tactics(heuristics=False)).point
-            if point is not None and program.cost @ point < standing.milp_bound - CONTRADICTION:
+            if point is not None and program.cost @ point + taken < standing.milp_bound - CONTRADICTION:
                 standing.milp_bound = -np.inf
                 standing.try_start(point)

@@ -1,21 +1,26 @@
 """The certified method: tighten, relax, polish, until the bound meets the plan. See docs/method.md."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from icnn_gpu.bundle.data import Bundle
 from optimize.clock import Clock
 from optimize.methods.branching import Branching
 from optimize.methods.outcome import OnProgress, Outcome
+from optimize.methods.restarts import Restarts
 from optimize.methods.standing import Standing
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
 from optimize.relaxation.guide import guide_from
 from optimize.relaxation.region import Marks, Region
 from optimize.relaxation.tightening import STALLED, Prober, Round
+from optimize.result import Table
 from optimize.solvers.linear import Minimum
 from optimize.task import Settings
 
 WORTHY_PROGRESS = 0.15  # Of the open gap: a round that closes more is followed by another.
+NO_SHRINKAGE = 1e-3  # Of the ranges, in a round.
 
 
 class _Search:
@@ -32,6 +37,7 @@ class _Search:
         self._guide, self._solver, self._clock = guide_from(bundle, instance), settings.solver, clock
         self._region = Region(with_parallel_laws(instance.system, instance.task))
         self.standing = Standing(instance, settings.gap, clock, on_progress)
+        self._restarts = Restarts(instance, self.standing, self._region, clock)
         self._lp_use = np.zeros(instance.width)  # The most of each column that any LP solution has had.
         self._unused_prober: Prober | None = None
 
@@ -42,19 +48,19 @@ class _Search:
 
         def is_over() -> bool:
             branching.cross_check()
-            return (
-                standing.is_closed or self._clock.expired or (until_first_plan and bool(standing.incumbent))
-            )
+            has_enough = standing.has_outgrown_instance or (until_first_plan and bool(standing.incumbent))
+            return standing.is_closed or self._clock.expired or has_enough
+
+        if not is_over():
+            self._restarts.try_building_nothing_and_everything()
 
         # Without a plan there is no cutoff, and tightening is weak.
         stalled, shrinkage = standing.incumbent is None, 1.0
         while not is_over():
             if stalled:
-                is_stuck, self._unused_prober = (
-                    not branching.advance(self._lp_use) and shrinkage < 1e-3,
-                    None,
-                )
-                if is_over() or is_stuck:
+                is_stuck = not branching.advance(self._lp_use) and shrinkage < NO_SHRINKAGE
+                self._unused_prober = None
+                if is_over() or (not self._restarts.try_others(is_stuck) and is_stuck):
                     break
             open_gap, tightening = standing.best - standing.bound, Round(self._region)
             for batch in tightening:
@@ -97,19 +103,21 @@ def solve_certified(
     settings: Settings,
     clock: Clock,
     on_progress: OnProgress | None = None,
-    start: np.ndarray | None = None,
+    start: Mapping[str, Table] | None = None,
     until_first_plan: bool = False,
 ) -> Outcome:
-    """`start` is a point of another instance of the same network. It passes on no bounds."""
+    """`start` is a plan for another task on the same network.
+
+    The search ends early if a plan outgrows the instance. `solve_in_scale` then goes on with a new one.
+    """
     search = _Search(instance, bundle, settings, clock, on_progress)
     if start is not None:
-        search.standing.try_start(start)
+        search.standing.try_start(instance.point_of(start))
     search.run(until_first_plan)
-    return Outcome(search.standing.incumbent, search.standing.bound * instance.units.cost)
+    standing = search.standing
+    return Outcome(standing.incumbent, min(standing.bound, standing.best) * instance.units.cost)
 
 
 def first_plan(instance: Instance, bundle: Bundle | None, settings: Settings, clock: Clock) -> Outcome:
     """For another method to start from, in at most half of its time."""
-    return solve_certified(
-        instance, bundle, settings, clock.part(settings.time_limit / 2), until_first_plan=True
-    )
+    return solve_certified(instance, bundle, settings, clock.part(clock.remaining / 2), until_first_plan=True)

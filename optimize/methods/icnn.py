@@ -1,9 +1,11 @@
 """The paper's method: the surrogates in a MILP, whose solution IPOPT then polishes."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from icnn_gpu.bundle.data import Bundle
-from optimize.clock import Clock
+from optimize.clock import Clock, OutOfTime
 from optimize.methods.certified import first_plan
 from optimize.methods.outcome import Outcome
 from optimize.methods.polish import Polisher, better
@@ -12,8 +14,7 @@ from optimize.model.surrogates import SurrogateProblem
 from optimize.relaxation.guide import Guide, guide_from
 from optimize.relaxation.region import Region
 from optimize.relaxation.tightening import STALLED, Prober, Round
-from optimize.solvers.answer import Answer
-from optimize.solvers.highs import Tactics
+from optimize.solvers.answer import Answer, Tactics
 from optimize.solvers.milp import solve_milp
 from optimize.solvers.program import Program, compile_model
 from optimize.task import Settings
@@ -23,22 +24,25 @@ PINNED = 1e-7
 
 
 def solve_icnn(instance: Instance, bundle: Bundle, settings: Settings, clock: Clock) -> Outcome:
-    guide, problem = guide_from(bundle, instance), SurrogateProblem(instance, bundle)
     first = first_plan(instance, bundle, settings, clock)
     if first.bound == np.inf:
         return first
-    start = (
-        _start_near(first.incumbent.point, instance, problem, settings, clock) if first.incumbent else None
-    )
-    answer = _solve_surrogate(instance, problem, guide, start, settings, clock)
+    if first.incumbent and instance.is_outgrown_by(first.incumbent.plan):
+        return Outcome(first.incumbent)
+    start, answer, polisher = None, Answer(-np.inf), None
+    with suppress(OutOfTime):
+        polisher, problem = Polisher(instance, clock), SurrogateProblem(instance, bundle, clock)
+        if first.incumbent:
+            start = _start_near(first.incumbent.point, instance, problem, settings, clock)
+        answer = _solve_surrogate(instance, problem, guide_from(bundle, instance), start, settings, clock)
     point = start if answer.point is None else answer.point[: instance.width]
-    if point is None:
+    if point is None or polisher is None:
         fault = (
             "is infeasible, which proves nothing" if answer.bound == np.inf else "gave no solution in time"
         )
         source = " The plan comes from the search for its start." if first.incumbent else ""
         return Outcome(first.incumbent, remark=f"The surrogate MILP {fault}.{source}")
-    polished = Polisher(instance, clock).polish(point)
+    polished = polisher.polish(point)
     return Outcome(
         better(polished, first.incumbent),
         surrogate_objective=float(instance.system.program.cost @ point) * instance.units.cost,
@@ -67,7 +71,7 @@ def _start_near(
     columns, whole = _input_columns(instance), instance.system.program.within(problem.lower, problem.upper)
     for share in WINDOWS:
         window = _around(point, columns, share * (whole.upper - whole.lower)[columns], whole)
-        program = compile_model(problem.model("incremental", window.lower, window.upper)).program
+        program = compile_model(problem.model("incremental", window.lower, window.upper), clock).program
         answer = solve_milp(program, settings.solver, clock.part(clock.remaining / 8), settings.gap)
         if answer.point is not None:
             return answer.point[: instance.width]
@@ -89,13 +93,15 @@ def _solve_surrogate(
     while shrinkage > STALLED / 4 and not (region.is_empty or budget.expired):
         tightening = Round(region)
         for batch in tightening:
+            if budget.expired:
+                break
             prober = Prober(region, guide, cutoff, budget)
             prober.least_cost(settings.gap)
             prober.tighten(batch)
         shrinkage = tightening.shrinkage
     if region.is_empty:
         return Answer(np.inf, finished=True)
-    program = compile_model(problem.model(settings.formulation, region.lower, region.upper)).program
+    program = compile_model(problem.model(settings.formulation, region.lower, region.upper), clock).program
     if start is not None:
         # With the inputs pinned, the solver fills in the formulation's own variables at once.
         pinned = _around(start, _input_columns(instance), PINNED, program)

@@ -1,21 +1,25 @@
 """The baseline of IPOPT from seeded random starts."""
 
 import signal
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, wait
+from contextlib import suppress
 from functools import reduce
-from multiprocessing import get_context
+from multiprocessing import active_children, get_context
 
 import numpy as np
 
-from optimize.clock import Clock
+from optimize.clock import ENDLESS, Clock, OutOfTime
 from optimize.methods.certified import first_plan
 from optimize.methods.outcome import Outcome
 from optimize.methods.polish import Incumbent, Polisher, better
-from optimize.model.instance import Instance
+from optimize.model.instance import Instance, Plan
+from optimize.solvers.external import POLL_SECONDS
 from optimize.task import Settings, Task
 
 STARTS_PER_WORKER = 20  # With fewer, a process costs more time than it saves.
+QUEUED = 1000  # Starts handed to the workers ahead of time. Millions would take seconds to hand over.
 
 
 class _Starter:
@@ -32,48 +36,76 @@ class _Starter:
 _worker: list[_Starter] = []
 
 
-def _set_up_worker(task: Task, modes: np.ndarray, seed: int, seconds: float) -> None:
+def _set_up_worker(task: Task, known: Plan | None, modes: np.ndarray, seed: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _worker.append(_Starter(Instance(task), modes, seed, Clock(seconds)))
+    _worker.append(_Starter(Instance(task, known=known), modes, seed, ENDLESS))
 
 
 def _run_in_worker(number: int) -> Incumbent | None:
     return _worker[0](number)
 
 
-def _modes_for(instance: Instance, settings: Settings, clock: Clock) -> np.ndarray | None:
+def _first_plan(instance: Instance, settings: Settings, clock: Clock) -> Incumbent | None:
     """IPOPT cannot choose modes, so all starts take those of the first plan that a relaxation leads to."""
+    return (
+        first_plan(instance, None, settings, clock).incumbent
+        if instance.system.program.integer.any()
+        else None
+    )
+
+
+def _submitted(pool: ProcessPoolExecutor, starts: int) -> Iterator[Future]:
+    queue: deque[Future] = deque()
+    for number in range(starts):
+        queue.append(pool.submit(_run_in_worker, number))
+        if len(queue) > QUEUED:
+            yield queue.popleft()
+    yield from queue
+
+
+def _in_processes(
+    instance: Instance, modes: np.ndarray, workers: int, settings: Settings, clock: Clock
+) -> Iterator[Incumbent | None]:
+    """The workers are ended with the clock, wherever they are."""
+    arguments = (instance.stated_task, instance.known, modes, settings.seed)
+    others = set(active_children())
+    with ProcessPoolExecutor(workers, get_context("spawn"), _set_up_worker, arguments) as pool:
+        try:
+            for run in _submitted(pool, settings.starts):
+                while wait([run], POLL_SECONDS).not_done and not clock.expired:
+                    pass
+                if clock.expired:
+                    return
+                yield run.result()
+        finally:
+            for worker in set(active_children()) - others:
+                worker.kill()
+
+
+def _runs(
+    instance: Instance, first: Incumbent | None, settings: Settings, clock: Clock
+) -> Iterator[Incumbent | None]:
     integer = instance.system.program.integer
-    if not integer.any():
-        return np.empty(0)
-    first = first_plan(instance, None, settings, clock).incumbent
-    return first.point[integer] if first else None
+    if integer.any() and not first:
+        return
+    modes = first.point[integer] if first else np.empty(0)
+    workers = min(settings.workers, settings.starts // STARTS_PER_WORKER)
+    if workers > 1:
+        yield from _in_processes(instance, modes, workers, settings, clock)
+        return
+    with suppress(OutOfTime):
+        yield from map(
+            _Starter(instance, modes, settings.seed, clock), clock.watching(range(settings.starts))
+        )
 
 
 def random_starts(instance: Instance, settings: Settings, clock: Clock) -> Iterator[Incumbent | None]:
     """Each start's checked plan, or None for a failure. The results do not depend on the workers."""
-    modes = _modes_for(instance, settings, clock)
-    if modes is None:
-        return
-    workers, numbers = min(settings.workers, settings.starts // STARTS_PER_WORKER), range(settings.starts)
-    pool = None
-    if workers > 1:
-        arguments = (instance.task, modes, settings.seed, clock.remaining)
-        pool = ProcessPoolExecutor(workers, get_context("spawn"), _set_up_worker, arguments)
-    try:
-        for found in (
-            pool.map(_run_in_worker, numbers)
-            if pool
-            else map(_Starter(instance, modes, settings.seed, clock), numbers)
-        ):
-            yield found
-            if clock.expired:
-                break
-    finally:
-        if pool:
-            pool.shutdown(cancel_futures=True)
+    return _runs(instance, _first_plan(instance, settings, clock), settings, clock)
 
 
 def solve_multistart(instance: Instance, settings: Settings, clock: Clock) -> Outcome:
-    found = list(random_starts(instance, settings, clock))
-    return Outcome(reduce(better, found, None), remark=f"{found.count(None)} of {len(found)} starts failed.")
+    first = _first_plan(instance, settings, clock)
+    found = list(_runs(instance, first, settings, clock))
+    best = reduce(better, found, None) or first
+    return Outcome(best, remark=f"{found.count(None)} of {len(found)} starts failed.")

@@ -4,80 +4,102 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr import UnaryFunctionExpression
 
+from icnn_gpu.gas.topology import arc_ends
 from optimize.clock import Clock
 from optimize.methods.outcome import Outcome
 from optimize.methods.polish import Polisher
 from optimize.model.instance import Instance
-from optimize.model.network import Network
 from optimize.model.parallel import parallel_pairs
 from optimize.relaxation.region import Region
-from optimize.solvers.through_pyomo import solve_model
+from optimize.solvers.external import Product
+from optimize.solvers.milp import solve_with_products
+from optimize.solvers.program import Program
 from optimize.task import Settings
 
 GAP_SHARE = 0.98  # The polish can raise the solver's objective by its feasibility tolerance.
+Model = tuple[Program, list[Product]]
 
 
-def add_exact_laws(network: Network) -> None:
+def with_exact_laws(instance: Instance, program: Program) -> Model:
     """drop · size = resistance · flow|flow|, with the fixed shares of parallel pipes spelled out."""
-    laws, network.model.law = network.laws, pyo.ConstraintList()
-    for law in laws:
-        # Pyomo's SCIP interface knows abs() only in this form.
-        magnitude = UnaryFunctionExpression((law.flow,), "abs", abs)
-        square = (
-            law.flow**2 if law.flow.lb >= 0 else -(law.flow**2) if law.flow.ub <= 0 else law.flow * magnitude
+    laws, products = instance.system.laws, []
+    for index, (flow, resistance) in enumerate(
+        zip(laws.flow.tolist(), laws.resistance.tolist(), strict=True)
+    ):
+        is_backward, size = program.upper[flow] <= 0, laws.size[index] if laws.sized[index] else None
+        factor, turns = (
+            -resistance if is_backward else resistance,
+            program.lower[flow] < 0 and not is_backward,
         )
-        network.model.law.add(law.resistance * square == law.drop * (1 if law.size is None else law.size))
-    for leader, follower, ratio in parallel_pairs(network.task):
-        if laws[leader].size is None and laws[follower].size is None:
-            built = 1 if laws[follower].built is None else laws[follower].built
-            network.model.law.add(laws[follower].flow == ratio * laws[leader].flow * built)
+        products.append(Product(factor, flow, flow, laws.drop[index], size, signed=turns))
+    for leader, follower, ratio in parallel_pairs(instance.task, laws.resistance):
+        if laws.sized[leader] or laws.sized[follower]:
+            continue
+        if laws.weight[follower] == instance.system.one:
+            shared = program.rows_of((ratio, laws.flow[leader]), (-1, laws.flow[follower]))
+            program = program.with_rows(shared, 0, 0)
+        else:
+            products.append(Product(ratio, laws.flow[leader], laws.weight[follower], laws.flow[follower]))
+    return program, products
 
 
-def add_miqp_laws(network: Network) -> None:
+def with_miqp_laws(instance: Instance, program: Program) -> Model:
     """(2x − 1)(πᵢ − πⱼ) ≥ φ²/ω with a direction binary x, each x·π linearised by the pressure limits."""
-    case, model = network.task.case, network.model
-    conduits = range(len(case.conduits))
-    model.forward = pyo.Var(conduits, domain=pyo.Binary)
-    model.product = pyo.Var(conduits, (0, 1), domain=pyo.NonNegativeReals)
-    model.law = pyo.ConstraintList()
-    for index, (pipe, law) in enumerate(zip(case.conduits, network.laws, strict=False)):
-        forward = model.forward[index]
-        for side, end in enumerate((pipe.source, pipe.target)):
-            pressure, product = model.squared_pressure[case.node_index[end]], model.product[index, side]
-            model.law.add(product >= pressure.lb * forward)
-            model.law.add(product <= pressure.ub * forward)
-            model.law.add(product >= pressure - pressure.ub * (1 - forward))
-            model.law.add(product <= pressure - pressure.lb * (1 - forward))
-        forward_drop = model.product[index, 0] - pipe.outlet_weight * model.product[index, 1]
-        model.law.add(law.resistance * law.flow**2 <= 2 * forward_drop - law.drop)
-        model.law.add(law.flow <= max(law.flow.ub, 0) * forward)
-        model.law.add(law.flow >= min(law.flow.lb, 0) * (1 - forward))
-    for law in network.laws[len(conduits) :]:
-        model.law.add(law.flow**2 <= law.drop)
+    case, units, laws = instance.task.case, instance.units, instance.system.laws
+    count, pressures = len(case.conduits), instance.columns("squared_pressure")
+    flow, drop = laws.flow[:count], laws.drop[:count]
+    program, forward = program.with_columns(np.zeros(count), np.ones(count), integer=True)
+    program, along = program.with_columns(
+        np.zeros(count), np.maximum(-program.lower[drop], program.upper[drop])
+    )
+    definition = [(-1.0, along), (-1.0, drop)]
+    weights = np.ones(count), -np.array([pipe.outlet_weight for pipe in case.conduits])
+    for nodes, weight in zip(arc_ends(case)[:count].T, weights, strict=True):
+        pressure = pressures[nodes]
+        low, high = program.lower[pressure], program.upper[pressure]
+        program, product = program.with_columns(np.zeros(count), high)
+        for sign, own, other in ((1, low, high), (-1, high, low)):
+            program = program.with_rows(sign * program.rows_of((1, product), (-own, forward)))
+            rows = program.rows_of((1, product), (-1, pressure), (-other, forward))
+            program = program.with_rows(sign * rows, -sign * other)
+        definition.append((2 * weight * units.squared_pressure[nodes] / units.drop, product))
+    program = program.with_rows(program.rows_of(*definition), 0, 0)
+    least, most = program.lower[flow].clip(max=0), program.upper[flow].clip(min=0)
+    program = program.with_rows(program.rows_of((most, forward), (-1, flow)))
+    program = program.with_rows(program.rows_of((1, flow), (least, forward)), least)
+    return program, [
+        Product(float(resistance), column, column, result, at_most=True)
+        for resistance, column, result in zip(
+            laws.resistance, laws.flow, [*along, *laws.drop[count:]], strict=True
+        )
+    ]
 
 
 def _solve(
-    instance: Instance, add_laws: Callable[[Network], None], gap: float, settings: Settings, clock: Clock
+    instance: Instance,
+    with_laws: Callable[[Instance, Program], Model],
+    gap: float,
+    settings: Settings,
+    clock: Clock,
 ) -> Outcome:
-    region = Region(instance.system)
-    bounds = instance.system.program if region.is_empty else region
-    network, variables = instance.fresh_network(bounds.lower, bounds.upper)
-    add_laws(network)
-    answer = solve_model(network.model, variables, settings.solver or "scip", clock, gap)
-    incumbent = None if answer.point is None else Polisher(instance, clock).polish(answer.point)
-    return Outcome(incumbent, answer.bound * instance.units.cost)
+    region, program = Region(instance.system), instance.system.program
+    model = with_laws(instance, program if region.is_empty else program.within(region.lower, region.upper))
+    polisher = Polisher(instance, clock)  # Built first: the solver may use up the time.
+    answer = solve_with_products(*model, settings.solver or "scip", clock, gap)
+    incumbent = None if answer.point is None else polisher.polish(answer.point)
+    # These models cannot be relaxed into shape as the certified method's are.
+    is_trusted = instance.is_well_scaled and not (incumbent and instance.is_outgrown_by(incumbent.plan))
+    return Outcome(incumbent, answer.bound * instance.units.cost if is_trusted else -np.inf)
 
 
 def solve_global(instance: Instance, settings: Settings, clock: Clock) -> Outcome:
-    return _solve(instance, add_exact_laws, GAP_SHARE * settings.gap, settings, clock)
+    return _solve(instance, with_exact_laws, GAP_SHARE * settings.gap, settings, clock)
 
 
 def solve_miqp(instance: Instance, settings: Settings, clock: Clock) -> Outcome:
     """The MIQP's value is its proven bound, so that it stays below the optimum even at a time limit."""
-    outcome = _solve(instance, add_miqp_laws, settings.gap / 10, settings, clock)
+    outcome = _solve(instance, with_miqp_laws, settings.gap / 10, settings, clock)
     return replace(
         outcome,
         surrogate_objective=outcome.bound if np.isfinite(outcome.bound) else None,

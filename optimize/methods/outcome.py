@@ -17,3 +17,12 @@ class Outcome:
     surrogate_objective: float | None = None
     polished_objective: float | None = None  # Of the polish that started from the surrogate's solution.
     remark: str = ""
+    outliers: tuple[str, ...] = ()  # The data that kept the model from being well scaled.
+
+    @property
+    def gap(self) -> float:
+        plan = self.incumbent.plan if self.incumbent else None
+        return (plan.objective - self.bound) / plan.gap_scale if plan else inf
+
+    def is_within(self, gap: float) -> bool:
+        return self.gap <= gap

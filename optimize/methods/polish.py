@@ -1,18 +1,27 @@
 """From an approximate point to a checked plan, by IPOPT on the exact equations."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from optimize.clock import Clock
 from optimize.model.instance import Instance, Plan
+from optimize.model.units import TYPICAL_COST
 from optimize.solvers.ipopt import LocalSolution, LocalSolver
 from optimize.verify import verify_plan
 
-PENALTIES = (1e3, 1e6)
-LARGEST_VIOLATION = 1e-7  # In model units; far stricter than the check of the plan.
+# All in model units.
+PENALTIES = (1e3, 1e6, 1e9)  # For a broken law. The next is tried while the last leaves it broken.
+LARGEST_COST = 1e5  # IPOPT is shown no more, since it would lose sight of the ordinary costs.
+HOPELESS = 0.1  # A violation that no higher penalty mends, unless some cost outweighed the last.
+CLEAN = 2e-9  # A larger violation can still buy a visible saving.
+LARGEST_VIOLATION = 1e-7  # Far stricter than the check of the plan.
+AT_LIMIT = 1e-7  # IPOPT stops this short of a bound, which a high price would show in the cost.
 MODE_CHANGES = 4
+GRACE = 0.5  # Seconds past the time limit, to finish a plan that was found in time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +35,11 @@ def better(first: Incumbent | None, second: Incumbent | None) -> Incumbent | Non
 
 
 class Polisher:
-    def __init__(self, instance: Instance, clock: Clock) -> None:
-        self._instance, self._clock, self._program = instance, clock, instance.compiled.program
-        # The check's tolerances are absolute, so large flows need more digits.
-        tolerance = min(1e-9, 1e-7 / instance.units.flow)
-        self._solver = LocalSolver(
-            self._program, instance.system.laws, instance.priced_rows, tolerance, clock.remaining
-        )
+    def __init__(self, instance: Instance, clock: Clock, grace: float = GRACE) -> None:
+        self._instance, self._program = instance, instance.compiled.program
+        clock.check()
+        self._clock = clock.with_grace(grace)
+        self._solver = LocalSolver(self._program, instance.system.laws, self._clock)
         self._modes = instance.columns("mode")
         arcs = np.array([arc for arc, _ in instance.network.model.mode], dtype=int)
         self._arc_of_mode = np.unique(arcs, return_inverse=True)[1]
@@ -45,18 +52,17 @@ class Polisher:
         self._row, self._mode = (abs(floors) @ membership @ membership.T).nonzero()
         self._floor = floors[self._row, self._mode] if len(self._row) else np.empty(0)
 
+    @cached_property
+    def _cautious_solver(self) -> LocalSolver:
+        return LocalSolver(self._program, self._instance.system.laws, self._clock, cautious=True)
+
     def polish(self, start: np.ndarray) -> Incumbent | None:
         """The best plan near `start`, trying other modes where a solution sits between two."""
-        point = start[: self._program.width].clip(self._program.lower, self._program.upper)
-        # A fractional point gets the modes that fit its flows and pressures best.
-        point = self._with_best_modes(point, point[self._modes] > 1 - 1e-6, point[self._modes])
-        best, last, tried = None, np.inf, set()
+        point, best, last, tried = self._rounded(start), None, np.inf, set()
         for _ in range(MODE_CHANGES + 1):
             tried.add(point[self._modes].tobytes())
-            solution = self._solver.solve(point, PENALTIES[0])
-            if LARGEST_VIOLATION < solution.violation < 0.1 and solution.converged:
-                solution = self._solver.solve(solution.point, PENALTIES[1])
-            best = better(best, self.checked(solution))
+            solution, found = self.descend(point)
+            best = better(best, found)
             merit = self._program.cost @ solution.point + PENALTIES[0] * solution.violation
             if not merit < last - 1e-5 or self._clock.expired:
                 break
@@ -65,18 +71,65 @@ class Polisher:
                 break
         return best
 
+    def descend(
+        self, start: np.ndarray, solver: LocalSolver | None = None
+    ) -> tuple[LocalSolution, Incumbent | None]:
+        """IPOPT with the modes of `start`: where it ended, and the cleanest plan on the way."""
+        solution, found, solver = LocalSolution(start, np.inf, False), None, solver or self._solver
+        for penalty in PENALTIES:
+            if self._clock.expired:
+                break
+            cost, before = self._cost_near(solution.point), solution
+            solution = solver.solve(solution.point, cost, penalty)
+            if found and solution.violation >= before.violation:
+                return before, found
+            found = self.checked(solution.point) or found
+            is_outweighed = np.abs(cost).max() > penalty / TYPICAL_COST
+            if solution.violation <= CLEAN or not solution.converged:
+                break
+            if not is_outweighed and solution.violation >= min(HOPELESS, before.violation / 2):
+                break
+        return solution, found
+
+    def retries(self, start: np.ndarray) -> Iterator[Incumbent | None]:
+        """Other ways from `start` to a plan, for when the polish has stalled."""
+        point, free = self._rounded(start), np.zeros(self._program.width)
+        yield self.descend(point, self._cautious_solver)[1]
+        for solver, penalty in (
+            (self._solver, 1.0),
+            (self._cautious_solver, 1.0),
+            (self._cautious_solver, None),
+        ):
+            # With no costs to pull against them, the laws are easier to meet.
+            found = self.checked(solver.solve(point, free, penalty).point)
+            yield found and better(found, self.polish(found.point))
+
     def solve_from(self, start: np.ndarray) -> Incumbent | None:
         """One plain run of IPOPT, which counts only if it converges."""
-        solution = self._solver.solve(start, None)
-        return self.checked(solution) if solution.converged else None
+        solution = self._solver.solve(start, self._program.cost.clip(-LARGEST_COST, LARGEST_COST), None)
+        return self.checked(solution.point) if solution.converged else None
 
-    def checked(self, solution: LocalSolution) -> Incumbent | None:
-        if solution.violation > LARGEST_VIOLATION:
-            return None
-        plan = self._instance.plan_at(solution.point, solution.sensitivities if solution.converged else None)
-        return (
-            None if verify_plan(self._instance.task, plan.tables).faults else Incumbent(plan, solution.point)
-        )
+    def checked(self, point: np.ndarray) -> Incumbent | None:
+        program, snapped = self._program, point
+        for limits in (program.lower, program.upper):
+            snapped = np.where((program.cost != 0) & (np.abs(point - limits) < AT_LIMIT), limits, snapped)
+        for candidate in (snapped, point):
+            if self._solver.violation(candidate) <= LARGEST_VIOLATION:
+                plan = self._instance.plan_at(candidate)
+                if not verify_plan(self._instance.stated_task, plan.tables).faults:
+                    return Incumbent(plan, candidate)
+        return None
+
+    def _cost_near(self, point: np.ndarray) -> np.ndarray:
+        """Scaled down if the point pays prohibitive prices."""
+        cost = self._program.cost * ~self._program.integer
+        excess = np.abs(cost * point).sum() / (TYPICAL_COST * PENALTIES[0])
+        return (cost / max(excess, 1.0)).clip(-LARGEST_COST, LARGEST_COST)
+
+    def _rounded(self, start: np.ndarray) -> np.ndarray:
+        """A fractional point gets the modes that fit its flows and pressures best."""
+        point = start[: self._program.width].clip(self._program.lower, self._program.upper)
+        return self._with_best_modes(point, point[self._modes] > 1 - 1e-6, point[self._modes])
 
     def _with_best_modes(
         self, point: np.ndarray, settled: np.ndarray | bool, preference: np.ndarray

@@ -4,11 +4,12 @@ import numpy as np
 
 from optimize.clock import Clock
 from optimize.methods.outcome import OnProgress
-from optimize.methods.polish import Incumbent, Polisher, better
+from optimize.methods.polish import Incumbent, Polisher
 from optimize.model.instance import Instance
 from optimize.result import Progress
 
 CUTOFF_SHARE = 0.99  # Of the gap, so that rounding cannot lift a proven gap above the one asked for.
+TIE = 1e-4  # Of the gap: a plan that saves less is no better.
 CONTRADICTION = 1e-4  # A point this far below a MILP's bound refutes it.
 
 
@@ -16,8 +17,10 @@ class Standing:
     def __init__(self, instance: Instance, gap: float, clock: Clock, on_progress: OnProgress | None) -> None:
         self._instance, self._gap, self._clock, self._on_progress = instance, gap, clock, on_progress
         self.polisher = Polisher(instance, clock)
-        self.incumbent: Incumbent | None = None
-        program = instance.compiled.program
+        known = instance.known
+        self.incumbent = Incumbent(known, instance.point_of(known.tables)) if known else None
+        program = instance.system.program
+        self.last_start = program.lower
         self.verified_bound = float(
             np.minimum(program.cost * program.lower, program.cost * program.upper).sum()
         )
@@ -34,8 +37,9 @@ class Standing:
     @property
     def allowance(self) -> float:
         """The absolute gap that counts as closed."""
-        unit = self._instance.units.cost
-        return self._gap * self._instance.gap_scale(unit * (self.best if self.incumbent else 1)) / unit
+        return self._gap * (
+            self.incumbent.plan.gap_scale / self._instance.units.cost if self.incumbent else 1
+        )
 
     @property
     def cutoff(self) -> float:
@@ -45,8 +49,18 @@ class Standing:
     def is_closed(self) -> bool:
         return self.bound >= self.cutoff
 
+    @property
+    def has_outgrown_instance(self) -> bool:
+        return self.incumbent is not None and self._instance.is_outgrown_by(self.incumbent.plan)
+
     def try_start(self, point: np.ndarray) -> None:
-        self.incumbent = better(self.incumbent, self.polisher.polish(point))
+        self.last_start = point
+        self.offer(self.polisher.polish(point))
+
+    def offer(self, found: Incumbent | None) -> None:
+        # A plan at the far end of an open range must not replace a modest one for a rounding error.
+        if found and found.plan.objective / self._instance.units.cost < self.best - self.allowance * TIE:
+            self.incumbent = found
         if self.milp_bound > self.best + CONTRADICTION:
             self.milp_bound = -np.inf
         self.report()
