@@ -1,0 +1,111 @@
+"""A plan's prices, over all the modes that its arcs could as well be in."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from icnn_gpu.gas.case import ARC_TABLES
+from icnn_gpu.gas.modes import Mode, modes_of
+from optimize.clock import Clock, OutOfTime
+from optimize.methods.polish import Polisher
+from optimize.model.instance import Instance, Plan, mode_name
+from optimize.prices.directions import Directions
+from optimize.prices.tangent import Tangent
+from optimize.result import Table
+from optimize.task import Task
+
+SAME_COST = 1e-7  # Of the plan's.
+SAME_PRICE = 1e-6
+# Other modes are tried until the tries add up to this many arcs, so that pricing never outlasts a solve.
+MODE_EFFORT = 2000
+Tables = Mapping[str, Table]
+
+
+@dataclass(frozen=True)
+class Prices:
+    nodes: list[float | None]
+    carbon: float | None
+    is_complete: bool = True
+
+
+def marginal_prices(task: Task, plan: Plan, clock: Clock) -> Prices:
+    """None where one more unit cannot be served, or only after building something."""
+    if not task.has_running_costs:
+        return Prices([None] * len(task.case.nodes), None if task.cap is None else 0.0)
+    pricing, is_complete = _Pricing(task, plan, clock), False
+    with suppress(OutOfTime):
+        pricing.run()
+        is_complete = True
+    *nodes, by_cap = (value + 0.0 if np.isfinite(value) else None for value in pricing.least.tolist())
+    return Prices(nodes, None if task.cap is None or by_cap is None else max(0.0, -by_cap), is_complete)
+
+
+class _Pricing:
+    """An idle valve may be open or closed at the same cost. One more unit takes the cheaper way."""
+
+    def __init__(self, task: Task, plan: Plan, clock: Clock) -> None:
+        self._task, self._plan, self._clock = task, plan, clock
+        self._names = [(table, arc.id) for table in ARC_TABLES for arc in getattr(task.case, table)]
+        self.least = np.full(len(task.case.nodes) + 1, np.inf)  # For each node, and then for the cap.
+
+    def run(self) -> None:
+        tables, tangent = self._plan.tables, Tangent(self._task, self._plan.tables)
+        self._lower_prices(tangent)
+        tried: set[tuple[int, str]] = set()
+        for _ in range(MODE_EFFORT // max(len(self._names), 1)):
+            change = next(((a, m) for a, m in self._other_modes(tangent) if (a, m.name) not in tried), None)
+            if change is None:
+                return
+            arc, mode = change
+            tried.add((arc, mode.name))
+            if other := self._with_mode(tables, tangent, arc, mode):
+                beside = Tangent(self._task, other)
+                helps = self._lower_prices(beside)
+                # Gas may have to pass several idle arcs, so one that was opened stays open.
+                if helps or _is_shut(tangent.states[arc]):
+                    tables, tangent = other, beside
+                    tried = {(arc, mode.name)} if helps else tried
+
+    def _lower_prices(self, tangent: Tangent) -> bool:
+        self._clock.check()
+        directions, before = Directions(tangent, self._clock), self.least.copy()
+        for row in self._clock.watching(range(len(before) - 1, -1, -1)):
+            self.least[row] = min(before[row], directions.cost_of_raising(row))
+        return not np.allclose(self.least, before, rtol=SAME_PRICE, atol=0)
+
+    def _other_modes(self, tangent: Tangent) -> Iterator[tuple[int, Mode]]:
+        """Those that let gas pass come first. What is built stays as it is."""
+        others = [
+            (index, mode)
+            for index, (arc, state) in enumerate(zip(self._task.case.arcs, tangent.states, strict=True))
+            for mode in modes_of(arc)
+            if mode.name != mode_name(state) and "unbuilt" not in (mode.name, mode_name(state))
+        ]
+        for index, mode in sorted(others, key=lambda pair: pair[1].flow == (0, 0)):
+            if (tangent.is_idle(index) and mode.flow[0] <= 0 <= mode.flow[1]) or tangent.fits(index, mode):
+                yield index, mode
+
+    @cached_property
+    def _solver(self) -> tuple[Instance, Polisher]:
+        instance = Instance(self._task, self._clock, self._plan)
+        return instance, Polisher(instance, self._clock, grace=0.0)
+
+    def _with_mode(self, tables: Tables, tangent: Tangent, arc: int, mode: Mode) -> Tables | None:
+        """A plan of the same cost with this arc in another mode, if there is one."""
+        table, name = self._names[arc]
+        changed = {**tables, table: {**tables[table], name: {**tables[table][name], "mode": mode.name}}}
+        if tangent.fits(arc, mode):
+            return changed
+        instance, polisher = self._solver
+        found = polisher.descend(instance.point_of(changed))[1]
+        is_as_cheap = (
+            found and abs(found.plan.objective - self._plan.objective) <= SAME_COST * self._plan.cost_scale
+        )
+        return found.plan.tables if found and is_as_cheap else None
+
+
+def _is_shut(state: Mapping[str, object]) -> bool:
+    return state.get("mode") in ("closed", "idle")
