@@ -9,6 +9,11 @@ FORMAT_VERSION = 1
 Table = Mapping[str, Mapping[str, Any]]  # By id, then by quantity.
 
 
+def kind_of(table: str) -> str:
+    """What one row of a table is called."""
+    return {"supplies": "supply", "fixed_losses": "fixed_loss"}.get(table, table.removesuffix("s"))
+
+
 class Status(StrEnum):
     OPTIMAL = "optimal"  # A checked plan, proven within the gap.
     FEASIBLE = "feasible"  # A checked plan.
@@ -47,6 +52,8 @@ class Result:
     pipe_cost: float | None = None
     build_cost: float | None = None
     built: tuple[str, ...] | None = None
+    built_parts: tuple[Mapping[str, str], ...] | None = None  # The same, each with its kind and id.
+    reason: Mapping[str, Any] | None = None  # Why there is no plan, as data.
     density: float | None = None  # kg/m³, where the case's file gave flows as masses.
     interrupted: bool = False
     warnings: tuple[str, ...] = ()

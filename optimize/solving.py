@@ -1,33 +1,35 @@
 """Solving one task: choose the method, and turn its outcome into a result."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.bundle.matching import require_match
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import ARC_TABLES, Case
 from optimize.clock import Clock
-from optimize.infeasibility import explain, imbalance
 from optimize.methods.certified import solve_certified
 from optimize.methods.icnn import solve_icnn
 from optimize.methods.multistart import solve_multistart
 from optimize.methods.nonlinear import solve_global, solve_miqp
 from optimize.methods.outcome import OnProgress, Outcome
+from optimize.methods.rescaling import solve_in_scale
 from optimize.model.instance import Instance
-from optimize.result import Progress, Result, Status
-from optimize.solvers.through_pyomo import require_solver
+from optimize.prices.marginal import marginal_prices
+from optimize.reasons.balance import imbalance
+from optimize.reasons.reason import Reason, listed
+from optimize.reasons.search import explain
+from optimize.result import Progress, Result, Status, Table, kind_of
+from optimize.solvers.milp import require_solver
 from optimize.task import METHODS_WITH_BUNDLE, Settings, Task
 from optimize.verify import verify_plan
 
-IN_DOUBT = (
-    "The solver found no plan possible, but the search for a reason casts "
-    "doubt on that. Try another --method."
-)
+REFUTED = "The solver found no plan possible, but the search for a reason turned up this one."
 BASELINES = {"miqp": solve_miqp, "global": solve_global, "ipopt": solve_multistart}
+ABOVE_THE_PLAN = -1e-5  # A gap below this shows a bound to be wrong.
+PRICING_GRACE = 1.0  # Seconds past the time limit.
 
 
 def solve(
@@ -42,12 +44,12 @@ def solve(
 ) -> Result:
     """Plan `case` under a `cap` in kt a day and a `tax` in €/t.
 
-    The certified and icnn methods need the bundle. At the time limit or on Ctrl-C, the result holds
-    the best checked plan and bound so far.
+    The certified and icnn methods need the bundle. At the time limit or on Ctrl-C or SIGTERM, the
+    result holds the best checked plan and bound so far.
     """
     settings = settings or Settings()
     require_usable(case, bundle, problem, settings)
-    result, _ = solve_task(Task(case, problem, cap, tax), bundle, settings, on_progress)
+    result = solve_task(Task(case, problem, cap, tax), bundle, settings, on_progress)
     if problem != "expansion" and any(arc.is_candidate for arc in case.arcs):
         return replace(
             result, message=f"{result.message} No candidate is built; --problem expansion chooses among them."
@@ -77,9 +79,9 @@ def solve_task(
     bundle: Bundle | None,
     settings: Settings,
     on_progress: OnProgress | None = None,
-    start: np.ndarray | None = None,
-) -> tuple[Result, np.ndarray | None]:
-    """The result, and its point, which can start a certified solve of the same network."""
+    start: Mapping[str, Table] | None = None,
+) -> Result:
+    """`start` is a plan for another task on the same network, for the certified method to start from."""
     clock = Clock(settings.time_limit)
     history: list[Progress] = []
 
@@ -89,24 +91,21 @@ def solve_task(
         if on_progress:
             on_progress(progress)
 
-    point = None
+    def method(instance: Instance) -> Outcome:
+        if settings.method == "certified":
+            return solve_certified(instance, bundle, settings, clock, record, start)
+        if settings.method == "icnn" and bundle is not None:
+            return solve_icnn(instance, bundle, settings, clock)
+        return BASELINES[settings.method](instance, settings, clock)
+
     with clock.catching_interrupts():
-        if reason := imbalance(task.case):
-            findings: dict[str, Any] = {"status": Status.INFEASIBLE, "message": reason}
-        else:
-            instance = Instance(task)
-            if settings.method == "certified":
-                outcome = solve_certified(instance, bundle, settings, clock, record, start)
-            elif settings.method == "icnn" and bundle is not None:
-                outcome = solve_icnn(instance, bundle, settings, clock)
-            else:
-                outcome = BASELINES[settings.method](instance, settings, clock)
-            findings = _findings(instance, outcome, settings, clock)
-            point = outcome.incumbent.point if outcome.incumbent else None
-            if findings["status"] == Status.INFEASIBLE:
-                guide = bundle if settings.method in METHODS_WITH_BUNDLE else None
-                reason = explain(task, guide, settings, clock)
-                findings |= {"message": reason} if reason else {"status": Status.UNKNOWN, "message": IN_DOUBT}
+        answer = imbalance(task.case) or solve_in_scale(task, method, settings, clock, record)
+        if isinstance(answer, Outcome) and not answer.incumbent and answer.bound == math.inf:
+            answer = explain(task, bundle if settings.method in METHODS_WITH_BUNDLE else None, clock)
+            answer = answer if isinstance(answer, Reason) else Outcome(answer, remark=REFUTED)
+        findings = (
+            _refusal(answer) if isinstance(answer, Reason) else _findings(task, answer, settings, clock)
+        )
     if findings["status"] == Status.INFEASIBLE and task.case.doubts:
         findings["message"] += f" Check the input first: {' '.join(task.case.doubts)}"
     history.append(Progress(clock.elapsed, findings.get("objective"), findings.get("bound")))
@@ -116,7 +115,7 @@ def solve_task(
         "cap": task.cap,
         "tax": task.tax,
     }
-    result = Result(
+    return Result(
         **findings,
         **described,
         method=settings.method,
@@ -126,55 +125,78 @@ def solve_task(
         density=task.case.density,
         history=tuple(history),
     )
-    return result, point
 
 
-def _findings(instance: Instance, outcome: Outcome, settings: Settings, clock: Clock) -> dict[str, Any]:
-    bound = outcome.bound if math.isfinite(outcome.bound) else None
+def _refusal(reason: Reason) -> dict[str, Any]:
+    return {"status": Status.INFEASIBLE, "message": reason.message, "reason": reason.to_dict()}
+
+
+def _verdict(outcome: Outcome, settings: Settings, clock: Clock) -> dict[str, Any]:
+    """The status and the message, with the bound and the gap behind them."""
+    bound, gap = (value if math.isfinite(value) else None for value in (outcome.bound, outcome.gap))
     stop = "Interrupted. " if clock.interrupted else "The time limit was reached. " if clock.expired else ""
-    found: dict[str, Any] = {
+    status, message = Status.FEASIBLE, f"{stop}The plan is checked, but not proven optimal."
+    if outcome.incumbent is None:
+        status, message = Status.UNKNOWN, f"{stop}No plan was found, and there is no proof that none exists."
+    elif gap is not None and gap < ABOVE_THE_PLAN:
+        gap, bound, message = None, None, f"{message} The solver's bound lay above it, and was discarded."
+    elif gap is not None and bound is not None:
+        gap, bound = max(gap, 0.0), min(bound, outcome.incumbent.plan.objective)
+        if gap <= settings.gap:
+            status, message = Status.OPTIMAL, f"The plan is proven optimal within {100 * settings.gap:g}%."
+    if status != Status.OPTIMAL and outcome.outliers:
+        message += (
+            " The case's numbers are spread too widely to trust a solver's branch and bound on all of it. "
+            f"Bring these nearer to what can happen: {listed(outcome.outliers)}."
+        )
+    return {"status": status, "message": message, "bound": bound, "gap": gap}
+
+
+def _findings(task: Task, outcome: Outcome, settings: Settings, clock: Clock) -> dict[str, Any]:
+    findings = _verdict(outcome, settings, clock) | {
         "surrogate_objective": outcome.surrogate_objective,
         "polished_objective": outcome.polished_objective,
     }
     if outcome.incumbent is None:
-        message = f"{stop}No plan was found, and there is no proof that none exists. {outcome.remark}"
-        status = Status.INFEASIBLE if outcome.bound == math.inf else Status.UNKNOWN
-        return found | {"status": status, "bound": bound, "message": message.strip()}
+        return findings | {"message": f"{findings['message']} {outcome.remark}".strip()}
 
-    task, plan = instance.task, outcome.incumbent.plan
-    gap = None if bound is None else (plan.objective - bound) / instance.gap_scale(plan.objective)
-    status, message = Status.FEASIBLE, f"{stop}The plan is checked, but not proven optimal."
-    if gap is not None and gap < -1e-5:
-        gap, bound, message = None, None, f"{message} The solver's bound lay above it, and was discarded."
-    elif gap is not None and bound is not None:
-        gap, bound = max(gap, 0.0), min(bound, plan.objective)
-        if gap <= settings.gap:
-            status, message = Status.OPTIMAL, f"The plan is proven optimal within {100 * settings.gap:g}%."
-    if not instance.system.program.cost.any():
-        message = "The case has no costs. Its nomination is valid: this is a checked operating point."
+    plan = outcome.incumbent.plan
+    checked, prices = (
+        verify_plan(task, plan.tables),
+        marginal_prices(task, plan, clock.with_grace(PRICING_GRACE)),
+    )
+    sentences = [findings["message"]]
+    if not task.has_costs:
+        sentences = ["The case has no costs. Its nomination is valid: this is a checked operating point."]
     if task.problem == "design":
-        message += (
-            " Conductance is taken as proportional to diameter, as in the paper; "
-            "physically it grows about as d⁵."
+        sentences.append(
+            "Conductance is taken as proportional to diameter, as in the paper; physically it grows about as d⁵."
         )
-    verdict = verify_plan(task, plan.tables)
+    if not prices.is_complete:
+        sentences.append("The time ran out before all prices were worked out.")
     applies = {
         "tax_cost": task.tax is not None,
         "pipe_cost": task.problem == "design",
         "build_cost": task.problem == "expansion",
     }
-    built = (name for table in ARC_TABLES for name, state in plan.tables[table].items() if state.get("built"))
+    if task.problem == "expansion":
+        built = [
+            (table, name)
+            for table in ARC_TABLES
+            for name, state in plan.tables[table].items()
+            if state.get("built")
+        ]
+        findings["built"] = tuple(name for _, name in built)
+        findings["built_parts"] = tuple({"kind": kind_of(table), "id": name} for table, name in built)
+    nodes = zip(plan.tables["nodes"].items(), prices.nodes, strict=True)
     return {
-        **found,
+        **findings,
         **plan.tables,
-        **{name: cost for name, cost in verdict.costs.items() if applies.get(name, True)},
-        "status": status,
-        "message": f"{message} {outcome.remark}".strip(),
+        **{name: cost for name, cost in checked.costs.items() if applies.get(name, True)},
+        "nodes": {name: {**state, "price": price} for (name, state), price in nodes},
+        "message": " ".join([*sentences, outcome.remark]).strip(),
         "objective": plan.objective,
-        "bound": bound,
-        "gap": gap,
-        "emissions": verdict.emissions,
-        "residual": verdict.residual,
-        "carbon_price": plan.carbon_price,
-        "built": tuple(built) if task.problem == "expansion" else None,
+        "emissions": checked.emissions,
+        "residual": checked.residual,
+        "carbon_price": prices.carbon,
     }

@@ -8,12 +8,12 @@ import numpy as np
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
-from optimize.infeasibility import least_emissions_task
+from optimize.reasons.tasks import least_emissions_task
 from optimize.result import Result, Status
 from optimize.solving import require_usable, solve_task
 from optimize.task import Settings, Task
 
-# The lowest cap lies this share above the least emissions. At the very edge, no price exists.
+# The lowest cap lies this share above the least emissions. At the very edge, the polish has no room.
 EDGE = 1e-5
 
 
@@ -36,23 +36,24 @@ def frontier(
     case.require_co2("the frontier")
     require_usable(case, bundle, problem, settings)
     task, report = Task(case, problem), on_point or (lambda _: None)
-    uncapped, start = solve_task(task, bundle, settings)
+    uncapped = solve_task(task, bundle, settings)
     report(uncapped)
     highest = uncapped.emissions
     if highest is None or uncapped.interrupted:
         return [uncapped]
-    cleanest, start = solve_task(least_emissions_task(task), bundle, settings, start=start)
+    cleanest = solve_task(least_emissions_task(task), bundle, settings, start=vars(uncapped))
     if cleanest.status != Status.OPTIMAL:
         doubt = "The least emissions are not proven, so the frontier may go on below its last point."
         uncapped = replace(uncapped, warnings=(*uncapped.warnings, doubt))
     lowest = np.inf if cleanest.objective is None else cleanest.objective + EDGE * abs(cleanest.objective)
     if lowest >= highest or cleanest.interrupted:
-        return [uncapped]
+        return [replace(uncapped, interrupted=cleanest.interrupted)]
     capped: list[Result] = []
+    start = cleanest
     # From the lowest cap upwards, so that each plan is a feasible start for the next.
     for cap in np.linspace(lowest, highest, points)[:-1].tolist():
-        result, point = solve_task(replace(task, cap=cap), bundle, settings, start=start)
-        start = start if point is None else point
+        result = solve_task(replace(task, cap=cap), bundle, settings, start=vars(start))
+        start = result if result.nodes else start
         capped.append(result)
         report(result)
         if result.interrupted:

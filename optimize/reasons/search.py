@@ -1,0 +1,140 @@
+"""The reasons that take a solve of their own. Each gets all the time that is left."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from icnn_gpu.bundle.data import Bundle
+from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.ranges import flow_ranges
+from optimize.clock import Clock
+from optimize.methods.certified import solve_certified
+from optimize.methods.outcome import Outcome
+from optimize.methods.polish import Incumbent
+from optimize.methods.rescaling import solve_in_scale
+from optimize.model.instance import Plan
+from optimize.reasons.binding import binding_limits, in_words
+from optimize.reasons.reason import FLOW_UNIT, Reason, figure, listed, rounded_down, rounded_up
+from optimize.reasons.tasks import least_emissions_task, relief_task, reliefs
+from optimize.task import Settings, Task
+from optimize.verify import Tolerances, verify_plan
+
+SETTINGS = Settings()  # On HiGHS, so that no licence can cost a verdict its reason.
+SURE = 2e-3  # With a wider gap, a figure is given as a range.
+
+
+def explain(task: Task, bundle: Bundle | None, clock: Clock) -> Reason | Incumbent:
+    """Why a task is infeasible; or a plan for it, if the search for a reason turns one up after all."""
+
+    def solved(other: Task) -> Outcome:
+        return solve_in_scale(
+            other, lambda instance: solve_certified(instance, bundle, SETTINGS, clock), SETTINGS, clock
+        )
+
+    if task.cap is not None:
+        cleanest = solved(least_emissions_task(task))
+        if cleanest.incumbent:
+            return _as_plan_of(task, cleanest.incumbent) or _cap_reason(
+                task, cleanest.incumbent.plan, cleanest
+            )
+        if cleanest.bound < np.inf:
+            return _no_reason(clock, " Try it without the cap.")
+    relieved = solved(relief_task(task))
+    if relieved.incumbent:
+        return _as_plan_of(task, relieved.incumbent) or _relief_reason(
+            task, relieved.incumbent.plan, relieved
+        )
+    return _contradiction(task) if relieved.bound == np.inf else _no_reason(clock)
+
+
+def _as_plan_of(task: Task, found: Incumbent) -> Incumbent | None:
+    tables = {
+        **found.plan.tables,
+        "supplies": {s.id: found.plan.tables["supplies"][s.id] for s in task.case.supplies},
+    }
+    verdict = verify_plan(task, tables)
+    cost = sum(verdict.costs.values())
+    return None if verdict.faults else replace(found, plan=Plan(tables, cost, abs(cost), abs(cost) or 1.0))
+
+
+def _no_reason(clock: Clock, advice: str = "") -> Reason:
+    why = "The search for a reason found none."
+    if clock.expired:
+        why = (
+            f"{'It was interrupted' if clock.interrupted else 'The time ran out'} before a reason was found."
+        )
+    return Reason("unknown", f"No plan meets the limits. {why}{advice}")
+
+
+def _amount(enough: float, outcome: Outcome) -> str:
+    if outcome.is_within(SURE):
+        return figure(enough)
+    is_bounded = np.isfinite(outcome.bound)
+    return (
+        f"between {figure(rounded_down(outcome.bound))} and {figure(enough)}"
+        if is_bounded
+        else f"at most {figure(enough)}"
+    )
+
+
+def _proven(outcome: Outcome) -> float | None:
+    return float(outcome.bound) if np.isfinite(outcome.bound) else None
+
+
+def _cap_reason(task: Task, plan: Plan, outcome: Outcome) -> Reason:
+    assert task.cap is not None
+    least = rounded_up(plan.objective)
+    message = (
+        f"The cap of {figure(task.cap)} kt a day is too low: the least achievable emissions are "
+        f"{_amount(least, outcome)} kt a day. Raise the cap."
+    )
+    binding = binding_limits(task.case, plan.tables, task.problem == "design")
+    return Reason("cap", message, least, _proven(outcome), binding=binding)
+
+
+def _relief_reason(task: Task, plan: Plan, outcome: Outcome) -> Reason:
+    case, flows = task.case, plan.tables["supplies"]
+    allowed = Tolerances(relief_task(task).case, plan.tables)
+    used = [(relief.node, flows[relief.id]["flow"]) for relief in reliefs(case)]
+    # What is within the check's tolerance is the solver's noise, unless there is nothing else.
+    used = [pair for pair in used if abs(pair[1]) > allowed.flow(pair[0])] or [
+        max(used, key=lambda pair: abs(pair[1]))
+    ]
+    shed, curtailed = ({node: sign * flow for node, flow in used if sign * flow > 0} for sign in (1, -1))
+    total = rounded_up(plan.objective)
+    amount = f"{_amount(total, outcome)} {FLOW_UNIT}"
+    if not curtailed:
+        message = f"The network cannot carry the demand: the least to shed is {amount}, {_places(shed)}."
+    elif not shed:
+        message = f"The network cannot take the supplies' minimums.{_minimums(case, curtailed)}"
+        message += f" The least to curtail is {amount}, {_places(curtailed)}."
+    else:
+        message = (
+            f"The network cannot carry all that is forced in and out: shed {_places(shed)}, and curtail "
+            f"{_places(curtailed)}. Together, the least is {amount}.{_minimums(case, curtailed)}"
+        )
+    binding = binding_limits(case, plan.tables, task.problem == "design")
+    if binding:
+        message += f" The limits that then bind: {listed([in_words(limit) for limit in binding])}."
+    kind = "shedding" if shed else "minimums"
+    return Reason(kind, message, total, _proven(outcome), [*shed | curtailed], shed, curtailed, binding)
+
+
+def _places(amounts: Mapping[str, float]) -> str:
+    ordered = sorted(amounts, key=amounts.__getitem__, reverse=True)
+    return listed([f"{figure(rounded_up(amounts[node]))} at {node}" for node in ordered])
+
+
+def _minimums(case: Case, curtailed: Mapping[str, float]) -> str:
+    named = [f"{s.id} (min {s.min:g})" for s in case.supplies if s.min > 0 and s.node in curtailed]
+    return f" Lower those of: {listed(named)}." if named else ""
+
+
+def _contradiction(task: Task) -> Reason:
+    nodes = flow_ranges(relief_task(task).case, task.problem == "design").conflicts
+    where = f" at and around {listed(nodes)}" if nodes else ""
+    message = (
+        f"The pressure and flow limits contradict each other, whatever demand is shed. Check them{where}."
+    )
+    return Reason("limits", message, nodes=nodes)
