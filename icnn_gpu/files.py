@@ -5,7 +5,7 @@ import io
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -48,6 +48,35 @@ def write_atomically(path: str | Path, content: bytes | str) -> None:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
+def write_together(folder: Path, files: Mapping[str, str | None]) -> None:
+    """Write files that belong together, and remove those whose text is None.
+
+    Nothing changes until all are on the disk. Then the old ones go, the first one first, and the new ones
+    come, the first one last. So old and new never stand side by side, and the first vouches for the rest.
+    """
+    scratches: dict[Path, Path] = {}
+    path = folder
+    try:
+        for name, text in files.items():
+            if text is not None:
+                path = folder / name
+                scratches[path] = _scratch_beside(path)
+                with scratches[path].open("wb") as file:
+                    file.write(text.encode())
+                    file.flush()
+                    os.fsync(file.fileno())
+        for path in (folder / name for name in files):
+            path.unlink(missing_ok=True)
+        for path, scratch in reversed(scratches.items()):
+            scratch.replace(path)
+    except OSError as error:
+        raise _refusal(path, error) from error
+    finally:
+        for scratch in scratches.values():
+            with suppress(OSError):
+                scratch.unlink()
+
+
 def require_writable(path: str | Path) -> None:
     """Fail now, before long work, if the file `path` could not be written later."""
     path = Path(path)
@@ -63,17 +92,21 @@ def require_writable(path: str | Path) -> None:
         raise _refusal(path, error) from error
 
 
-def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()
     writer = csv.writer(text)
     for row in (header, *rows):
         writer.writerow(
             f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row
         )
-    write_atomically(path, text.getvalue())
+    return text.getvalue()
+
+
+def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    write_atomically(path, csv_text(header, rows))
 
 
 def unescape_cell(text: str) -> str:
-    """Undo the apostrophe of `write_csv`."""
+    """Undo the apostrophe of `csv_text`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

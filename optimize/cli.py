@@ -103,9 +103,9 @@ def command_parser() -> argparse.ArgumentParser:
         "--plot", metavar="FILE", help="also draw the worst fits into this PNG, SVG or PDF file"
     )
 
-    convert = command("convert", "write any case as a native folder")
+    convert = command("convert", "write any case as a native folder or an .xlsx workbook")
     _add_case(convert)
-    convert.add_argument("folder", metavar="FOLDER", help="a new or empty folder")
+    convert.add_argument("folder", metavar="FOLDER", help="a new or empty folder, or a new .xlsx file")
     return parser
 
 

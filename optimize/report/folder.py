@@ -6,13 +6,13 @@ from pathlib import Path
 
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.errors import InputError
-from icnn_gpu.files import replacing, require_writable, write_atomically, write_csv
+from icnn_gpu.files import csv_text, replacing, require_writable, write_together
 from icnn_gpu.gas.case import TABLES, Case
 from optimize.model.instance import Instance
 from optimize.model.surrogates import SurrogateProblem
 from optimize.report.pages import frontier_page, plan_page
 from optimize.report.text import FRONTIER_COLUMNS, frontier_rows
-from optimize.result import Result
+from optimize.result import Result, Table
 from optimize.task import Task
 
 PLAN_HEADERS = (b"id,pressure,price", b"id,flow,diameter", b"id,flow,mode", b"id,flow\r")
@@ -38,24 +38,27 @@ def require_frontier_folder(folder: Path) -> None:
         require_writable(folder / f"frontier.{suffix}")
 
 
+def _table_text(table: Table) -> str:
+    columns = list(dict.fromkeys(column for state in table.values() for column in state))
+    return csv_text(["id", *columns], ([key, *map(state.get, columns)] for key, state in table.items()))
+
+
 def write_plan(folder: Path, case: Case, result: Result) -> None:
-    write_atomically(folder / "plan.json", json.dumps(result.to_dict(), indent=1))
-    for name in TABLES:
-        table, path = getattr(result, name), folder / f"{name}.csv"
-        if table:
-            columns = list(dict.fromkeys(column for state in table.values() for column in state))
-            write_csv(
-                path, ["id", *columns], ([key, *map(state.get, columns)] for key, state in table.items())
-            )
-        else:
-            path.unlink(missing_ok=True)  # An earlier plan's table would pass for this one's.
-    write_atomically(folder / "report.html", plan_page(case, result))
+    # An earlier plan's table would pass for this one's, so an empty table removes it.
+    tables = {
+        f"{name}.csv": _table_text(table) if (table := getattr(result, name)) else None for name in TABLES
+    }
+    document = json.dumps(result.to_dict(), indent=1)
+    write_together(folder, {"plan.json": document, "report.html": plan_page(case, result), **tables})
 
 
 def write_frontier(folder: Path, points: Sequence[Result], document: object) -> None:
-    write_atomically(folder / "frontier.json", json.dumps(document, indent=1))
-    write_csv(folder / "frontier.csv", FRONTIER_COLUMNS, frontier_rows(points))
-    write_atomically(folder / "frontier.html", frontier_page(points))
+    files = {
+        "frontier.json": json.dumps(document, indent=1),
+        "frontier.csv": csv_text(FRONTIER_COLUMNS, frontier_rows(points)),
+        "frontier.html": frontier_page(points),
+    }
+    write_together(folder, files)
 
 
 def write_milp(path: Path, task: Task, bundle: Bundle, formulation: str) -> None:

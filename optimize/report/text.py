@@ -11,6 +11,7 @@ from optimize.result import Progress, Result
 
 FRONTIER_COLUMNS = ("cap", "emissions", "objective", "carbon_price", "gap", "status")
 ROWS_SHOWN = 25
+IDLE_SHARE = 1e-8  # Of the largest supply. A smaller flow is the solver's noise.
 FIGURES = (
     ("objective", "Cost", ",.3f", "k€ a day"),
     ("supply_cost", "Supply cost", ",.3f", "k€ a day"),
@@ -22,6 +23,7 @@ FIGURES = (
     ("gap", "Gap", ".4%", ""),
     ("emissions", "Emissions", ",.3f", "kt a day"),
     ("carbon_price", "Carbon price", ",.2f", "€/t"),
+    ("density", "Gas density", ".6g", "kg/m³"),
 )
 
 
@@ -44,6 +46,11 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
     return shown
 
 
+def what_is_built(result: Result) -> str:
+    """With the kinds, since a pipe and a compressor may share an id."""
+    return ", ".join(f"{part['kind'].replace('_', ' ')} {part['id']}" for part in result.built_parts or ())
+
+
 def resized_pipes(case: Case, result: Result) -> dict[str, tuple[float, float]]:
     """The stated and the planned diameter of each pipe that the plan changes."""
     planned = {name: state["diameter"] for name, state in (result.pipes or {}).items()}
@@ -62,12 +69,14 @@ def plan_summary(case: Case, result: Result) -> str:
     lines = [f"{heading(result)}: {result.status} ({result.method}, {result.seconds:.1f} s)", result.message]
     lines += [f"  {label:<18} {number} {unit}".rstrip() for label, number, unit in figures(result)]
     if result.built is not None:
-        lines.append(f"  {'Built':<18} {', '.join(result.built) or 'nothing'}")
+        lines.append(f"  {'Built':<18} {what_is_built(result) or 'nothing'}")
     if result.carbon_price is not None:
-        lines.append("Prices are local sensitivities: they hold for small changes only.")
+        lines.append("The carbon price is the saving from one more tonne. It holds for small changes only.")
     if result.supplies:
-        flows = [(s.id, round(result.supplies[s.id]["flow"], 6), s.max, s.cost, s.co2) for s in case.supplies]
-        lines += _short_table(("supply", "flow", "max", "cost", "co2"), [row for row in flows if row[1]])
+        flows = [(s.id, result.supplies[s.id]["flow"], s.max, s.cost, s.co2) for s in case.supplies]
+        idle = IDLE_SHARE * max(abs(row[1]) for row in flows)
+        used = [row for row in flows if abs(row[1]) > idle]
+        lines += _short_table(("supply", "flow", "max", "cost", "co2"), used)
     resized = [(name, old, round(new, 1)) for name, (old, new) in resized_pipes(case, result).items()]
     return "\n".join(lines + _short_table(("pipe", "stated diameter", "planned"), resized))
 
