@@ -1,0 +1,65 @@
+"""False claims on networks built around a known operating point. Run: python -m benchmarks.planted"""
+
+import argparse
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
+
+from benchmarks.common import machine
+from optimize.task import METHODS, METHODS_WITH_BUNDLE
+from tests.planted.judge import bundle_for, false_claims, solved
+from tests.planted.network import planted_network
+from tests.planted.variants import varied
+
+MOST_UNKNOWN = 0.002
+
+
+@dataclass(frozen=True)
+class Trial:
+    seed: int
+    status: str
+    message: str
+    false_claims: list[str]
+    seconds: float
+
+
+def trial(seed: int, method: str, time_limit: float) -> Trial:
+    planted = varied(planted_network(seed), seed)
+    bundle = bundle_for(planted) if method in METHODS_WITH_BUNDLE else None
+    result = solved(planted, bundle, method=method, time_limit=time_limit)
+    return Trial(seed, str(result.status), result.message, false_claims(planted, result), result.seconds)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=3000, help="networks (default: %(default)s)")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--workers", type=int, default=1, help="processes (default: %(default)s)")
+    parser.add_argument("--method", choices=METHODS, default="certified")
+    parser.add_argument("--time-limit", type=float, default=20, help="of a solve (default: %(default)s)")
+    chosen = parser.parse_args()
+    if min(chosen.count, chosen.workers) < 1:
+        parser.error("--count and --workers must be 1 or more")
+    print(machine(), flush=True)
+    statuses: Counter[str] = Counter()
+    false, seconds = 0, 0.0
+    run = partial(trial, method=chosen.method, time_limit=chosen.time_limit)
+    with ProcessPoolExecutor(chosen.workers, get_context("spawn")) as pool:
+        for ended in pool.map(run, range(chosen.first_seed, chosen.first_seed + chosen.count)):
+            statuses[ended.status] += 1
+            false, seconds = false + bool(ended.false_claims), seconds + ended.seconds
+            if ended.false_claims:
+                print(f"Seed {ended.seed}: FALSE: {'; '.join(ended.false_claims)}", flush=True)
+            elif ended.status in ("unknown", "feasible"):
+                print(f"Seed {ended.seed}: {ended.status}. {ended.message}", flush=True)
+    unknown = statuses["unknown"] / chosen.count
+    print(f"{chosen.count:,} networks in {seconds:.0f} s of solving: {dict(statuses)}")
+    print(f"{false} with a false claim; {unknown:.2%} unknown")
+    return int(false > 0 or unknown >= MOST_UNKNOWN)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
