@@ -1,6 +1,7 @@
 """The paper's study: IPOPT from random starts, beside the MIQP and ICNN routes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
@@ -10,7 +11,7 @@ from tqdm import tqdm
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.console import format_table
 from icnn_gpu.gas.case import Case
-from optimize.clock import Clock
+from optimize.clock import Clock, OutOfTime
 from optimize.methods.multistart import random_starts
 from optimize.model.instance import Instance
 from optimize.solving import require_usable, solve_task
@@ -45,9 +46,12 @@ def compare(
 
 def _multistart_figures(task: Task, settings: Settings) -> Row:
     clock = Clock()
-    runs = random_starts(Instance(task), settings, clock)
     label = "IPOPT, no cap" if task.cap is None else f"IPOPT, cap {task.cap:g}"
-    costs = [run.plan.objective for run in tqdm(runs, label, settings.starts, mininterval=0.5) if run]
+    with clock.catching_interrupts(), suppress(OutOfTime):
+        runs = random_starts(Instance(task, clock), settings, clock)
+        costs = [run.plan.objective for run in tqdm(runs, label, settings.starts, mininterval=0.5) if run]
+    if clock.interrupted:
+        raise KeyboardInterrupt
     return {
         "starts": settings.starts,
         **{

@@ -27,6 +27,9 @@ from optimize.task import METHODS_WITH_BUNDLE, Settings, Task
 from optimize.verify import verify_plan
 
 REFUTED = "The solver found no plan possible, but the search for a reason turned up this one."
+DESIGN_LAW = (
+    "Conductance is taken as proportional to diameter, as in the paper; physically it grows about as d⁵."
+)
 BASELINES = {"miqp": solve_miqp, "global": solve_global, "ipopt": solve_multistart}
 ABOVE_THE_PLAN = -1e-5  # A gap below this shows a bound to be wrong.
 PRICING_GRACE = 1.0  # Seconds past the time limit.
@@ -101,8 +104,8 @@ def solve_task(
     with clock.catching_interrupts():
         answer = imbalance(task.case) or solve_in_scale(task, method, settings, clock, record)
         if isinstance(answer, Outcome) and not answer.incumbent and answer.bound == math.inf:
-            answer = explain(task, bundle if settings.method in METHODS_WITH_BUNDLE else None, clock)
-            answer = answer if isinstance(answer, Reason) else Outcome(answer, remark=REFUTED)
+            found = explain(task, bundle if settings.method in METHODS_WITH_BUNDLE else None, clock)
+            answer = found if isinstance(found, Reason) else Outcome(found, remark=REFUTED)
         findings = (
             _refusal(answer) if isinstance(answer, Reason) else _findings(task, answer, settings, clock)
         )
@@ -153,7 +156,7 @@ def _verdict(outcome: Outcome, settings: Settings, clock: Clock) -> dict[str, An
 
 
 def _findings(task: Task, outcome: Outcome, settings: Settings, clock: Clock) -> dict[str, Any]:
-    findings = _verdict(outcome, settings, clock) | {
+    findings: dict[str, Any] = _verdict(outcome, settings, clock) | {
         "surrogate_objective": outcome.surrogate_objective,
         "polished_objective": outcome.polished_objective,
     }
@@ -169,9 +172,7 @@ def _findings(task: Task, outcome: Outcome, settings: Settings, clock: Clock) ->
     if not task.has_costs:
         sentences = ["The case has no costs. Its nomination is valid: this is a checked operating point."]
     if task.problem == "design":
-        sentences.append(
-            "Conductance is taken as proportional to diameter, as in the paper; physically it grows about as d⁵."
-        )
+        sentences.append(DESIGN_LAW)
     if not prices.is_complete:
         sentences.append("The time ran out before all prices were worked out.")
     applies = {

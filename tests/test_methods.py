@@ -19,6 +19,10 @@ from icnn_gpu.gas.components import (
     Valve,
 )
 from optimize import Settings, frontier, solve
+from optimize.clock import Clock
+from optimize.methods.polish import Polisher
+from optimize.model.instance import Instance
+from optimize.task import Task
 from tests.builders import planned, two_towns
 from tests.random_networks import random_task
 
@@ -184,7 +188,9 @@ def test_prices_by_hand():
 @pytest.mark.parametrize(("problem", "cap"), [("operation", 60), ("design", 100)])
 def test_prices_match_finite_differences(meshed, problem, cap):
     def cost(case=meshed, cap=cap):
-        return solve(case, problem=problem, cap=cap, settings=Settings(method="ipopt", starts=2)).objective
+        """From the plan, since design has a second local optimum within the gap."""
+        instance = Instance(Task(case, problem, cap))
+        return Polisher(instance, Clock()).polish(instance.point_of(vars(result))).plan.objective
 
     result, step = planned(meshed, problem, cap=cap), 1e-3
     assert result.carbon_price == pytest.approx(

@@ -4,6 +4,7 @@ import copy
 import signal
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import sparse
@@ -15,7 +16,7 @@ from icnn_gpu.gas.components import Compressor, Node, Pipe, Supply
 from icnn_gpu.gas.ranges import flow_ranges
 from optimize import Settings, solve
 from optimize.clock import Clock
-from optimize.methods import branching, certified, nonlinear
+from optimize.methods import branching, nonlinear
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
 from optimize.relaxation.guide import guide_from
@@ -28,7 +29,8 @@ from optimize.solvers.program import COARSE, Program
 from optimize.task import Task
 from optimize.verify import verify_plan
 from tests.builders import planned, two_towns
-from tests.random_networks import disagreement, random_task
+from tests.planted.network import planted_network
+from tests.random_networks import disagreement
 
 
 @pytest.mark.parametrize("seed", range(48))
@@ -36,18 +38,21 @@ def test_random_networks_agree_with_scip(seed):
     assert disagreement(seed)[1] is None
 
 
-@pytest.mark.parametrize("seed", range(1, 13))
+def has_a_loop_of_links(case):
+    """The ranges leave out gas that only goes round such a loop."""
+    return bool(case.links) and not nx.is_forest(nx.MultiGraph([(a.source, a.target) for a in case.links]))
+
+
+@pytest.mark.parametrize("seed", [s for s in range(20) if not has_a_loop_of_links(planted_network(s).case)])
 def test_every_relaxation_holds_an_exact_plan(seed):
-    case, problem, *_ = random_task(seed)
-    instance, generator = Instance(Task(case, problem)), np.random.default_rng(seed)
-    found = certified.solve_certified(instance, None, Settings(), Clock(30)).incumbent
-    if found is None:
-        pytest.skip("this network has no plan")
+    planted, generator = planted_network(seed), np.random.default_rng(seed)
+    instance = Instance(Task(planted.case, planted.problem, planted.cap))
+    point = instance.point_of(planted.plan)
     region = Region(with_parallel_laws(instance.system, instance.task))
     laws, flows = region.system.laws, instance.system.laws.flow
     for reach in (10, 1, 1e-2, 1e-8):
         below, above = generator.uniform(0, reach, (2, len(flows)))
-        region.narrow(flows, found.point[flows] - below, found.point[flows] + above)
+        region.narrow(flows, point[flows] - below, point[flows] + above)
         region.propagate()
         for _ in range(2):
             marks = Marks(np.arange(len(laws)), generator.uniform(*np.sort(region.flow_limits(), axis=0)))
@@ -55,9 +60,9 @@ def test_every_relaxation_holds_an_exact_plan(seed):
         for split in (False, True):
             program = Relaxation(region, guide_from(None, instance), split).program
             lower, upper = program.lower.copy(), program.upper.copy()
-            assert (lower[: instance.width] <= found.point + 1e-7).all()
-            assert (upper[: instance.width] >= found.point - 1e-7).all()
-            lower[: instance.width], upper[: instance.width] = found.point, found.point
+            assert (lower[: instance.width] <= point + 1e-7).all()
+            assert (upper[: instance.width] >= point - 1e-7).all()
+            lower[: instance.width], upper[: instance.width] = point, point
             slack = replace(program, row_lower=program.row_lower - 1e-6, row_upper=program.row_upper + 1e-6)
             assert solve_milp(slack.within(lower, upper), "scip", Clock(30), 1).point is not None
 
@@ -146,13 +151,17 @@ def test_solver_failures_and_limits_are_never_read_as_proofs(monkeypatch, meshed
         assert result.status in ("unknown", "feasible")
     monkeypatch.setattr(branching, "solve_milp", lambda *_: Answer(-np.inf))
     monkeypatch.setattr(LinearProgram, "minimize", lambda *_: Minimum(-np.inf))
-    assert planned(two_towns()).status == "unknown"
+    result = planned(two_towns())
+    assert (result.status, result.objective) == ("feasible", pytest.approx(140))
+    assert result.bound < 140
 
 
 @pytest.mark.parametrize("cap", [None, 20])
 def test_a_claim_of_infeasibility_that_its_own_reason_refutes_is_withdrawn(monkeypatch, cap):
-    monkeypatch.setattr(nonlinear, "solve_model", lambda *_: Answer(np.inf, finished=True))
-    assert planned(two_towns(), cap=cap, method="global").status == "unknown"
+    monkeypatch.setattr(nonlinear, "solve_with_products", lambda *_: Answer(np.inf, finished=True))
+    result = planned(two_towns(), cap=cap, method="global")
+    assert (result.status, result.bound) == ("feasible", None)
+    assert not verify_plan(Task(two_towns(), cap=cap), vars(result)).faults
 
 
 def test_an_infeasible_surrogate_milp_proves_nothing():

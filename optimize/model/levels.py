@@ -86,11 +86,10 @@ def _pressure_called_for(case: Case, ranges: Ranges, flow: float) -> float:
 def open_limits(case: Case, levels: Levels) -> list[str]:
     """The stated limits behind the open ranges, by name."""
     exchanges = [("supply", part) for part in case.supplies] + [("demand", part) for part in case.demands]
-    names = [
-        f"{'max' if part.max > -part.min else 'min'} of {kind} {part.id} ({max(part.max, part.min, key=abs):g})"
-        for (kind, part), is_open in zip(exchanges, levels.open_exchanges, strict=True)
-        if is_open
-    ]
+    names = []
+    for kind, part in (exchanges[index] for index in np.flatnonzero(levels.open_exchanges)):
+        side = "max" if part.max > -part.min else "min"
+        names.append(f"{side} of {kind} {part.id} ({getattr(part, side):g})")
     nodes = (case.nodes[index] for index in np.flatnonzero(levels.open_nodes))
     names += [f"p_max of node {node.id} ({node.p_max:g})" for node in nodes]
     pipes = (case.conduits[index] for index in np.flatnonzero(levels.open_sizes))

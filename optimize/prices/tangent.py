@@ -76,7 +76,7 @@ class Tangent:
         return all(min(limit.below, limit.above) >= -TOUCHING for limit in self._mode_limits(arc, mode))
 
     def rows(self, furthest: float) -> tuple[sparse.csr_array, np.ndarray]:
-        """The nodes' balances, the cap, the laws and the limits with no more room; and their (rows, 2) room."""
+        """The balances, the cap, the laws and the limits with no more room; and their (rows, 2) room."""
         others = (limit for limit in self._limits() if min(limit.below, limit.above) <= furthest)
         limits = [*self._balances(), self._cap(), *self._laws(), *others]
         entries = [

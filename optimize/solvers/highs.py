@@ -1,6 +1,5 @@
 """HiGHS on a program's arrays."""
 
-
 import highspy
 import numpy as np
 

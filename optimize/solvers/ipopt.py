@@ -91,7 +91,7 @@ class LocalSolver:
         self._slot, self._factor = np.full(matrix.shape[0], -1), np.ones(matrix.shape[0])
         distinct: list[int] = []
         seen = {}
-        for row in np.flatnonzero(np.diff(matrix.indptr)):
+        for row in np.flatnonzero(np.diff(matrix.indptr)).tolist():
             entries = slice(*matrix.indptr[row : row + 2])
             columns, values = matrix.indices[entries], matrix.data[entries]
             largest = np.abs(values).max()
