@@ -1,11 +1,28 @@
 """What the benchmarks share."""
 
+import io
 import os
 import platform
+import subprocess
 import sys
+import tarfile
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+FIRST_RELEASE = "05caf11"
+
+
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """A folder with its code, taken from this clone's history."""
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        yield Path(folder)
 
 
 def shared_folder() -> Path:

@@ -52,19 +52,3 @@ def screen_with_numpy(
     )
     occurring = patterns[:, start.clip(min=low) < end.clip(max=high)].T
     return occurring @ (output[:, None] * np.column_stack([weight, bias]))
-
-
-def train_one_network(seed: int, device: torch.device, neurons: int = 15, steps: int = 2000) -> float:
-    """Adam on one nn.Sequential, for a parabola scaled to [−1, 1]. Returns its error over the limit."""
-    torch.manual_seed(seed)
-    module = nn.Sequential(nn.Linear(1, neurons), nn.ReLU(), nn.Linear(neurons, 1)).to(device)
-    optimizer = torch.optim.Adam(module.parameters(), lr=0.01, fused=True)
-    points, dense = (torch.linspace(-1, 1, size, device=device)[:, None] for size in (256, 4001))
-    target = ((points + 1) / 2) ** 2
-    for _ in range(steps):
-        optimizer.zero_grad()
-        nn.functional.mse_loss(module(points), target).backward()
-        optimizer.step()
-        module[2].weight.data.clamp_(min=0)
-    with torch.no_grad():
-        return float((module(dense) - ((dense + 1) / 2) ** 2).abs().max()) * 8 * neurons**2

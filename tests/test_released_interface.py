@@ -12,10 +12,11 @@ import train
 from icnn_gpu import save_case
 from tests.builders import two_towns
 
-FIT_OPTIONS = "neurons layers init optimizer steps learning_rate finish finish_steps seed device"
+FIT_OPTIONS = "neurons layers init optimizer steps learning_rate finish finish_steps seed device "
+FIT_OPTIONS += "affine passthrough restarts"
 TRAIN_OPTIONS = (
     f"{FIT_OPTIONS} case scenario supplies problem tolerance samples inputs value shape out planes plot "
-    "wandb project resume checkpoint_seconds devices nodes"
+    "wandb project resume checkpoint_seconds devices nodes strict"
 )
 # Those before the star may be passed by position.
 SIGNATURES = {
@@ -26,10 +27,12 @@ SIGNATURES = {
     "icnn_gpu.FitOptions": f"* {FIT_OPTIONS}",
     "icnn_gpu.evaluate": "bundle points * gradient active outside",
     "icnn_gpu.fit_case": "case problem * options tolerance",
-    "icnn_gpu.fit_functions": "function domain * shape options ids inputs",
-    "icnn_gpu.fit_samples": "points values * shape options ids inputs",
+    "icnn_gpu.fit_functions": "function domain * shape options ids inputs tolerance",
+    "icnn_gpu.fit_samples": "points values * shape options ids inputs tolerance",
+    "icnn_gpu.from_sequential": "modules domain * shape ids inputs",
+    "icnn_gpu.to_sequential": "surrogate *",
     "icnn_gpu.load_bundle": "path *",
-    "icnn_gpu.load_case": "source * scenario supplies",
+    "icnn_gpu.load_case": "source * scenario supplies strict",
     "icnn_gpu.plot_fits": "bundle path count *",
     "icnn_gpu.save_bundle": "bundle path *",
     "icnn_gpu.save_case": "case folder *",
@@ -45,7 +48,7 @@ SIGNATURES = {
     "optimize.frontier": "case bundle * problem points settings on_point",
     "optimize.solve": "case bundle * problem cap tax settings on_progress",
 }
-PLANNING = "scenario supplies bundle problem solver gap time-limit json"
+PLANNING = "scenario supplies bundle problem solver gap time-limit json strict"
 FLAGS = {
     "train": "config " + TRAIN_OPTIONS.replace("_", "-"),
     "train sweep": "trials out workers",
@@ -53,7 +56,7 @@ FLAGS = {
     "optimize compare": f"{PLANNING} cap formulation starts seed workers",
     "optimize frontier": f"{PLANNING} points out",
     "optimize check": "json plot",
-    "optimize convert": "scenario supplies",
+    "optimize convert": "scenario supplies strict",
 }
 RESULT_KEYS = (
     "format_version status objective bound gap surrogate_objective polished_objective emissions carbon_price "

@@ -7,7 +7,7 @@ from icnn_gpu.nets.networks import Networks
 
 PROBES = 256
 PART_SHARE = 0.3
-FAINT = 0.02
+FAINT = 0.1
 
 
 def random_start(count: int, inputs: int, width: int, depth: int, generator: torch.Generator) -> Networks:
