@@ -315,3 +315,44 @@ def test_a_mutated_file_gives_a_case_or_an_input_error(source, file):
         with suppress(InputError):
             loaded += bool(load_case(source))
     assert 0 < loaded < 400
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("350;", "350; mgc.standard_density = 0.7;", "line 3: 'mgc.standard_density = 0.7;' follows"),
+        ("350;", "350,125;", "line 3: sound_speed is '350,125', which could mean"),
+        ("350;", "350;\nmgc.sound_speed = 400;", "line 4: sound_speed has another value in small.m, line 3"),
+        ("\nend", "\nmgc.valve = [7 1 2 1] * 2;", r"'\* 2;' follows"),
+        ("\nend", "\nmgc.valve = [\n#7 1 2 1\n];", "Begin a comment with %"),
+        ("350;", "350;\n%{", "line 4: this comment is never closed"),
+    ],
+)
+def test_no_part_of_a_matgas_line_is_dropped(old, new, complaint):
+    edit("small.m", old, new)
+    with pytest.raises(InputError, match=complaint):
+        load_case("small.m")
+
+
+@pytest.mark.parametrize(
+    ("file", "pattern", "new", "named"),
+    [
+        ("small.m", "350;", "350;\nmgc.temperature = 15;", "line 4: temperature is 15 K.*°C"),
+        ("small.m", r"0\.018", "18", "gas_molar_mass is 18 kg/mol"),
+        ("small.m", "350;", "0.35;", "sound_speed is 0.35 m/s"),
+        ("small.m", r"\b(\d)000000\b", r"\g<1>0", "p_max is 0.000.*bar given as Pa"),
+        ("small.net", "<gasTemperature[^>]*>", '<gasTemperature value="15" unit="K"/>', "is 15 K.*°C"),
+        ("small.net", r'(<normDensity[^>]*value=")0\.', r"\g<1>", "normDensity is .* kg/m³"),
+        ("small.net", "</network>", '<pipe id="late"/></network>', r"\(late\), a <pipe> outside"),
+    ],
+)
+def test_a_slip_in_a_foreign_file_is_named(file, pattern, new, named):
+    Path(file).write_text(re.sub(pattern, new, Path(file).read_text()))
+    assert re.search(named, " ".join(load_case(file).warnings))
+
+
+def test_a_misspelt_unit_attribute_does_not_pass_for_metres():
+    text = re.sub("<height[^>]*>", '<height value="1" units="km"/>', Path("small.net").read_text())
+    Path("small.net").write_text(text)
+    with pytest.raises(InputError, match="the unit of height"):
+        load_case("small.net")

@@ -8,6 +8,7 @@ from xml.parsers import expat
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.physics import ATMOSPHERE
 from icnn_gpu.gas.readers.notes import Notes
+from icnn_gpu.gas.readers.plausibility import doubt_stated_gas
 from icnn_gpu.gas.readers.rows import Row
 from icnn_gpu.gas.readers.text import MAX_NESTING, MAX_ROWS, decode
 
@@ -23,6 +24,12 @@ DENSITY: Units = {"kg_per_m_cube": (1, 0)}
 MOLAR_MASS: Units = {"kg_per_kmol": (1e-3, 0), "kg_per_mol": (1, 0)}
 PURE_NUMBER: Units = {"": (1, 0)}
 _UNIT_OPTIONAL = ("height", "dragFactor")
+_GAS = {
+    "gasTemperature": ("temperature", TEMPERATURE),
+    "molarMass": ("molar mass", MOLAR_MASS),
+    "normDensity": ("density", DENSITY),
+}
+_SECTIONS = ("information", "nodes", "connections")
 
 
 @dataclass
@@ -45,7 +52,9 @@ class Element:
 
     def value(self, units: Units) -> float:
         self.was_read = True
-        unit = self.attributes.get("unit") or (next(iter(units)) if self.tag in _UNIT_OPTIONAL else "")
+        # Any other attribute may be a misspelt unit.
+        assumed = self.tag in _UNIT_OPTIONAL and self.attributes.keys() <= {"value", "unit"}
+        unit = self.attributes.get("unit") or (next(iter(units)) if assumed else "")
         if unit not in units:
             raise self.error(f"the unit of {self.tag} is {unit!r}. Use one of: {', '.join(units)}.")
         factor, offset = units[unit]
@@ -99,7 +108,21 @@ def parse_xml(data: bytes, name: str, notes: Notes) -> Element:
         parser.Parse(re.sub(r"<\?xml\s[^>]*\?>", "", text, count=1).encode(), True)
     except expat.ExpatError as error:
         raise InputError(f"{name} is not well-formed XML: {error}. Correct it there.") from error
-    return stack[0].children[0]
+    root = stack[0].children[0]
+    if root.tag == "network":
+        _note_slips(root, notes)
+    return root
+
+
+def _note_slips(network: Element, notes: Notes) -> None:
+    for element in network.children:
+        if element.tag not in _SECTIONS:
+            notes.pass_over(f"{element.place}, a <{element.tag}> outside <nodes> and <connections>")
+    # Source by source, since their mean would hide one wrong unit.
+    sources = [source for group in network.all("nodes") for source in group.all("source")]
+    for tag, (kind, units) in _GAS.items():
+        values = [(found.place, found.value(units)) for source in sources for found in source.all(tag)]
+        doubt_stated_gas(kind, tag, values, notes)
 
 
 def _decode_declared(data: bytes, name: str, notes: Notes) -> str:

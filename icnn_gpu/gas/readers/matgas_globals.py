@@ -7,10 +7,20 @@ from dataclasses import dataclass
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas import physics
 from icnn_gpu.gas.readers.notes import Notes
+from icnn_gpu.gas.readers.numbers import is_number
+from icnn_gpu.gas.readers.plausibility import doubt_stated_gas
 from icnn_gpu.gas.readers.rows import Row
 
 _GAS = ("gas_specific_gravity", "gas_molar_mass", "standard_density", "temperature", "compressibility_factor")
 _KNOWN = (*_GAS, "R", "sound_speed", "units", "is_per_unit", "base_pressure", "base_flow", "base_length")
+_PROPERTIES = {
+    "temperature": "temperature",
+    "gas_molar_mass": "molar mass",
+    "gas_specific_gravity": "relative density",
+    "standard_density": "density",
+    "compressibility_factor": "compressibility",
+    "sound_speed": "sound speed",
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,9 @@ def read_globals(name: str, scalars: Mapping[str, Row], notes: Notes) -> Globals
         specific_gravity=molar_mass / physics.AIR_MOLAR_MASS,
         density=scalar("standard_density", molar_mass / physics.NORMAL_MOLAR_VOLUME),
     )
+    for key, kind in _PROPERTIES.items():
+        if key in scalars and is_number(scalars[key].cells[key]):
+            doubt_stated_gas(kind, key, [(scalars[key].place, scalars[key].number(key))], notes)
     pascals = kilograms_per_second = metres = 1.0
     if "is_per_unit" in scalars and scalars["is_per_unit"].flag("is_per_unit"):
         pascals, metres = scalar("base_pressure"), scalar("base_length")

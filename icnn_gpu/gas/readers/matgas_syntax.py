@@ -46,11 +46,11 @@ def parse_matgas(text: str, name: str) -> tuple[dict[str, Row], dict[str, Table]
     """The scalars, each as a row of one cell, and the tables."""
     scalars: dict[str, Row] = {}
     tables: dict[str, Table] = {}
-    table, comment, in_block_comment = None, "", False
+    table, comment, block_comment = None, "", ""
     for number, line in numbered_lines(text, name):
         place, line = f"{name}, line {number}", line.strip()
-        if in_block_comment or line == "%{":
-            in_block_comment = line != "%}"
+        if block_comment or line == "%{":
+            block_comment = "" if line == "%}" else block_comment or place
             continue
         if not line or line.startswith("%"):
             comment = line or comment
@@ -62,8 +62,9 @@ def parse_matgas(text: str, name: str) -> tuple[dict[str, Row], dict[str, Table]
             if key in tables:
                 raise InputError(f"{place}: the table {key} is given twice. Merge the two.")
             if not line.startswith(("[", "{")):
-                tokens = [token for token in _TOKEN.findall(line) if token[0] not in "%;"]
-                scalars[key] = Row(place, {key: " ".join(map(_unquoted, tokens))})
+                scalar = Row(place, {key: _scalar(line, place)})
+                if (first := scalars.setdefault(key, scalar)).cells != scalar.cells:
+                    raise scalar.error(f"{key} has another value in {first.place}. Keep one.")
                 comment = ""
                 continue
             heading = comment.removeprefix(_COLUMN_NAMES).lstrip("%").replace(",", " ").split()
@@ -74,15 +75,34 @@ def parse_matgas(text: str, name: str) -> tuple[dict[str, Row], dict[str, Table]
                 table, comment = None, ""
         elif not re.match(r"(function|end)\b|;$", line):
             raise InputError(f"{place}: {line[:40]!r} is not data, and code is never run. Remove the line.")
+    if block_comment:
+        raise InputError(f"{block_comment}: this comment is never closed. End it with a line `%}}`.")
     if table is not None:
         raise InputError(f"{table.place}: the table {table.name} is never closed. End it with `];`.")
     return scalars, tables
 
 
+def _require_end(rest: str, place: str) -> None:
+    if (rest := rest.lstrip(";, \t")) and not rest.startswith("%"):
+        raise InputError(
+            f"{place}: {rest[:40]!r} follows the end of the data. Remove it, or give it a line of its own."
+        )
+
+
+def _scalar(line: str, place: str) -> str:
+    """As it was typed, since a comma in it may be a decimal mark."""
+    end = next((token.start() for token in _TOKEN.finditer(line) if token[0][0] in "%;"), len(line))
+    _require_end(line[end:], place)
+    return _unquoted(line[:end].rstrip(", \t"))
+
+
 def _add_rows(table: Table, line: str, place: str) -> bool:
     """Add the rows on one line, and say whether the table ends there."""
     cells: list[str] = []
-    for token in [*_TOKEN.findall(line), ";"]:
+    for found in _TOKEN.finditer(f"{line}\n;"):
+        token = found[0]
+        if token[0] == "#":
+            raise InputError(f"{place}: {token[:40]!r} is no value. Begin a comment with %.")
         if token[0] not in "%;]}":
             cells.append(_unquoted(token))
             continue
@@ -90,5 +110,6 @@ def _add_rows(table: Table, line: str, place: str) -> bool:
             table.lines.append((place, cells))
             cells = []
         if token in ("]", "}"):
+            _require_end(line[found.end() :], place)
             return True
     return False

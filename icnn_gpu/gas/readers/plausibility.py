@@ -30,6 +30,7 @@ _PRESSURE = Expectation(
     units.PRESSURE, (0, 300), {"Pa": (5e4, 3e7), "kPa": (300, 3e4), "psi": (300, 2500), "mbar": (1e3, 1.7e4)}
 )
 _CEILING = Expectation(units.PRESSURE, (1, math.inf), {"barg": (0, 1), "MPa": (0.1, 1)})
+_NO_VACUUM = Expectation(units.PRESSURE, (0.003, math.inf), hint="Was a value in bar given as Pa?")
 _FLOW = Expectation(units.FLOW, (0, 1e4), {"m³/h": (1e4, 2e7), "m³/d": (1e4, 1e9)})
 _DEMAND = Expectation(units.FLOW, (0, 1e3), {"1000 m³/d": (1e3, 1e5), "m³/h": (1e3, 2e7), "m³/d": (1e3, 1e9)})
 _BORES = {"m": (0.01, 2.5), "inches": (1, 64), "cm": (15, 64)}
@@ -53,6 +54,15 @@ _GAS = {
     "calorific_value": Expectation(
         units.CALORIFIC_VALUE, (2, 15), {"MJ/m³": (15, 60), "Btu/scf": (250, 1500)}
     ),
+}
+# As GasLib and matgas files state the gas, in SI units: from hydrogen to butane.
+_STATED_GAS = {
+    "temperature": (_GAS["T"].plausible, " K", "Is it in °C?"),
+    "molar mass": ((0.0015, 0.06), " kg/mol", "Natural gas has near 0.018 kg/mol, or 18 kg/kmol."),
+    "relative density": (_GAS["s"].plausible, "", _GAS["s"].hint),
+    "density": ((0.06, 2.8), " kg/m³", "Natural gas has near 0.8 kg/m³."),
+    "compressibility": (_GAS["z"].plausible, "", _GAS["z"].hint),
+    "sound speed": ((150, 1500), " m/s", "Natural gas has near 350 m/s."),
 }
 _DENSITY_TOLERANCE = 0.15  # Published networks differ from an ideal gas by up to half of this.
 
@@ -99,6 +109,14 @@ def doubt_gas(gas: Gas, place: str, notes: Notes) -> None:
         notes.doubt([place], complaint, "Correct one of them, or leave density out.")
 
 
+def doubt_stated_gas(kind: str, name: str, values: Iterable[tuple[str, float]], notes: Notes) -> None:
+    """`name` is the file's own word for this `kind` of property."""
+    (low, high), unit, hint = _STATED_GAS[kind]
+    if odd := [(place, value) for place, value in values if not low <= value <= high]:
+        complaint = f"{name} is {odd[0][1]:.10g}{unit}, which is implausible."
+        notes.doubt([place for place, _ in odd], complaint, f"{hint} Correct the value or its unit.")
+
+
 def _is_real_limit(value: float) -> bool:
     """People write 9999 or 1e6 for no limit."""
     return abs(value) < 1e9 and not re.fullmatch(r"9+|10+", f"{abs(value):.10g}")
@@ -127,6 +145,7 @@ def doubt_case(case: Case, notes: Notes) -> None:
         for name, expected in _LIMITS.items():
             is_odd = _is_real_limit if has_ceiling or table != "nodes" else None
             doubt_values(name, _column(parts, name), expected, notes, is_odd)
+    doubt_values("p_max", _column(case.nodes, "p_max"), _NO_VACUUM, notes)
     heights = [(node.origin, case.heights.get(node.id, 0.0)) for node in case.nodes]
     doubt_values("height", heights, _HEIGHT, notes)
 
