@@ -11,6 +11,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from openpyxl.styles import Font
 
 from icnn_gpu import InputError, load_case
 from icnn_gpu.gas.case import TABLES
@@ -352,7 +353,7 @@ def test_a_macro_workbook_with_formats_and_formulas():
     assert load_case("case.xlsm", strict=True) == loaded(TOWNS)
     book["Nodes"]["B2"] = "=1+1"
     book.save("case.xlsx")
-    with pytest.raises(InputError, match=r"demand is '=1\+1'"):
+    with pytest.raises(InputError, match=r"demand is '=1\+1', a formula with no saved value"):
         load_case("case.xlsx")
     with zipfile.ZipFile("case.xlsx") as source, zipfile.ZipFile("calculated.xlsx", "w") as target:
         for name in source.namelist():
@@ -411,3 +412,170 @@ def test_tables_from_two_folders_of_a_zip_are_named():
     case = load_case("case.zip")
     assert case == load_case("case")
     assert "old/valves.csv" in case.warnings[0]
+
+
+def edited(given, change):
+    book = openpyxl.load_workbook(write_workbook(given, "book.xlsx"))
+    change(book)
+    book.save("book.xlsx")
+    return load_case("book.xlsx")
+
+
+def merged(given, sheet, *spans):
+    return edited(given, lambda book: [book[sheet].merge_cells(span) for span in spans])
+
+
+def test_a_merged_value_holds_in_each_of_its_cells():
+    case = merged(towns("pipes", "roughness", [0.5, "", ""], "roughness"), "Pipes", "F2:F4")
+    assert (case.pipes, case.warnings) == (
+        loaded(towns("pipes", "roughness", [0.5] * 3, "roughness")).pipes,
+        (),
+    )
+    case = merged(towns("pipes", "in_service", ["no"]), "Pipes", "G2:G3")
+    assert [pipe.id for pipe in case.pipes] == ["p3"]
+
+
+def test_a_merged_unit_holds_for_each_of_its_columns():
+    header, *rows = TOWNS["nodes"]
+    given = TOWNS | {"nodes": [[2030], header, ["", "", "barg"], *rows]}
+    case = merged(given, "Nodes", "A1:D1", "B2:B3", "C3:D3")
+    assert (case.nodes[0].p_min, case.nodes[0].p_max, case.warnings) == (41.01325, 71.01325, ())
+
+
+def test_a_merged_amount_may_be_a_sum():
+    (doubt,) = merged(TOWNS, "Nodes", "B2:B3", "B4:B5").doubts
+    assert re.search(
+        r"row 4 \(City\): demand is merged over several rows, and counts in full for each. Unm", doubt
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        (lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True), r"\(p2\): this row is hidden"),
+        (lambda sheet: setattr(sheet["A4"], "font", Font(strike=True)), r"\(p3\): this row is struck"),
+        (lambda sheet: setattr(sheet, "sheet_state", "hidden"), "on a hidden sheet.*2 more"),
+        (lambda sheet: sheet.cell(3, 1, "#p2"), r"\(#p2\): this row begins with #"),
+    ],
+)
+def test_a_row_that_looks_left_out_is_read_and_named(change, named):
+    case = edited(TOWNS, lambda book: change(book["Pipes"]))
+    assert len(case.pipes) == 3
+    assert re.search(named, case.warnings[0])
+
+
+def formatted(sheet, cell, value, pattern):
+    def change(book):
+        book[sheet][cell] = value
+        book[sheet][cell].number_format = pattern
+
+    return edited(towns("pipes", "build_cost", [1]), change)
+
+
+def test_a_number_format_counts_as_it_shows():
+    assert formatted("Pipes", "D2", 80_500, '0.0, "km"').pipes[0].length == 80.5
+    assert formatted("Pipes", "G2", 0.73, '0.00 "M€/a"').pipes[0].build_cost == pytest.approx(2)
+    assert formatted("Supplies", "E2", 0.25, '0.00\\ [$€-407]"/m³"').supplies[0].cost == 250
+    assert formatted("Supplies", "E2", 250, '_-* #,##0.00\\ "€"_-').supplies[0].cost == 250
+
+
+@pytest.mark.parametrize(
+    ("sheet", "cell", "pattern", "unit"),
+    [
+        ("Supplies", "E2", '0 "$/MMBtu"', "$/MMBtu"),
+        ("Supplies", "E2", "[$£-809]0", "£"),
+        ("Nodes", "B4", '0 "mscm/d"', "mscm/d"),
+        ("Pipes", "G2", '0 "€"', "€"),
+    ],
+)
+def test_an_unknown_unit_in_a_number_format_is_refused(sheet, cell, pattern, unit):
+    with pytest.raises(InputError, match=f"number format.*'{re.escape(unit)}'"):
+        formatted(sheet, cell, 5, pattern)
+
+
+def test_a_stored_number_neither_needs_nor_shows_the_mark_of_typed_ones():
+    def lengths(*cells):
+        given = towns("pipes", "roughness", [""] * 3, "roughness")
+        for row, cell in zip(given["pipes"][1:], cells, strict=True):
+            row[3] = cell
+        return [pipe.length for pipe in load_case(write_workbook(given, "book.xlsx")).pipes]
+
+    assert lengths("80,5", 60.125, 20) == [80.5, 60.125, 20]
+    with pytest.raises(InputError, match=r"'1\.200', which could mean"):
+        lengths(80.5, "1.200", 20)
+
+
+def test_tabs_imply_no_decimal_mark():
+    given = TOWNS | {"pipes": table("id,from,to,length(m),diameter p,A,B,80.500,600")}
+    with pytest.raises(InputError, match=r"could mean 80\.5 or 80500"):
+        load_case(write_folder(given, "case", delimiter="\t"))
+    (row,) = tables.csv_sheet(b"x\tvalue\n1.500\t2", "samples", ("value",)).rows(("x", "value"))
+    assert row.number("x") == 1.5
+
+
+def test_a_stray_quote_swallows_no_rows_in_silence():
+    pipes = Path(write_folder(TOWNS, "case"), "pipes.csv")
+    text = 'id,from,to,omega,notes\np1,A,B,1,"old\np2,B,City,1,{}\np3,City,Town,1,\n'
+    pipes.write_text(text.format(""))
+    with pytest.raises(InputError, match="row 2: a quote is never closed"):
+        load_case("case")
+    pipes.write_text(text.format('"'))
+    assert "stray quote" in load_case("case").doubts[0]
+    pipes.write_text('id,from,to,omega,notes\np1,A,B,1,"old, long,\nwide, deep, cold"')
+    assert not load_case("case").doubts
+
+
+def test_an_unknown_unit_above_the_header_is_refused():
+    with pytest.raises(InputError, match="row 1, column demand: 'mscm/d' could mean"):
+        loaded(TOWNS | {"nodes": [["", "mscm/d"], *TOWNS["nodes"]]})
+
+
+@pytest.mark.parametrize(
+    ("name", "title", "named"),
+    [
+        ("nodes", ["Pressures in bar (g)"], "as in 'p_min (bar g)'"),
+        ("nodes", ["All pressures are gauge."], "as in 'p_min (bar gauge)'"),
+        ("nodes", ["Demand in thousand m3 per hour"], "as in 'demand (thousand m3 per hour)'"),
+        ("supplies", ["Prices in $/MMBtu"], "mentions $/MMBtu"),
+        ("nodes", ["Demand in million m³/d, pressure in bar"], None),
+        ("nodes", ["", "Winter 2030/31"], None),
+        ("pipes", ["Drawn by M. Smith, for 20 mcm/d"], None),
+    ],
+)
+def test_a_title_is_named_if_it_states_another_unit(name, title, named):
+    warnings = loaded(TOWNS | {name: [title, *TOWNS[name]]}).warnings
+    assert named in warnings[0] if named else not warnings
+
+
+def test_a_unit_on_one_limit_alone_is_named():
+    (doubt,) = loaded(towns("nodes", "p_min (barg)", instead_of="p_min")).doubts
+    assert "p_max names no unit and is read in bar" in doubt
+    assert not loaded(towns("supplies", "max (kcm/h)", instead_of="max")).doubts  # Every min is 0.
+
+
+def test_words_and_dashes_in_flags():
+    case = loaded(towns("pipes", "Status", ["Active", "out of service", "inactive"]), strict=True)
+    assert [pipe.id for pipe in case.pipes] == ["p1"]
+    assert len(loaded(towns("pipes", "in_service", ["no", "–", "-"])).pipes) == 2
+    with pytest.raises(InputError, match=r"\(p2\): in_service is '-'"):
+        loaded(towns("pipes", "in_service", ["yes", "-", "yes"]))
+
+
+def test_an_inner_diameter_is_no_id():
+    given = towns("pipes", "ID (mm)", [580, 480, 380])
+    given["pipes"][0][0] = "Pipe"
+    case = loaded(given)
+    assert (case.pipes[0].id, "'ID (mm)'" in case.warnings[0]) == ("p1", True)
+
+
+@pytest.mark.parametrize(
+    ("unit", "size"), [("Tsd. m³/h", 0.024), ("Mio m3/Tag", 1), ("bcma", 1000 / 365), ("MWth", 0.0024)]
+)
+def test_more_spellings_of_a_flow(unit, size):
+    case = loaded(towns("nodes", f"demand ({unit})", instead_of="demand"), "calorific_value: 10")
+    assert case.nodes[2].demand == pytest.approx(8.5 * size)
+
+
+def test_a_total_in_another_language_is_refused():
+    with pytest.raises(InputError, match="sum of the rows above"):
+        loaded(TOWNS | {"nodes": [*TOWNS["nodes"], ["Summe", 11, 170, 280]]})

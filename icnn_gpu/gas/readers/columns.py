@@ -32,7 +32,7 @@ class Column:
     @property
     def heading(self) -> str:
         """The name with the native unit."""
-        unitless = self.quantity in (None, units.PURE_NUMBER, units.COORDINATE)
+        unitless = self.quantity in (None, *units.UNITLESS)
         return f"{self.name} [{self.quantity.unit}]" if self.quantity and not unitless else self.name
 
 
@@ -97,6 +97,8 @@ def _unbracketed(text: str) -> str:
 
 def _is_unit(rest: str, column: Column) -> bool:
     """Whatever stands in brackets claims to be one. Other endings, as in `cost_2030`, make another name."""
+    if column.kind == "text" and units.measures(rest, units.BORE):
+        return False  # "ID (mm)" is an inner diameter.
     if rest[0] in "([{" or units.is_blank(rest):
         return True
     if column.quantity is None:

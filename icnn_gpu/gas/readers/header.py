@@ -1,7 +1,7 @@
 """The top of a table: which line is its header, which column is which, and in what unit."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from icnn_gpu.errors import InputError
@@ -15,6 +15,7 @@ from icnn_gpu.gas.readers.rows import BLANKS, FLAGS, Scale
 HEADER_SEARCH_ROWS = 50
 # What a row of units holds under the columns that have none.
 _UNIT_ROW_LABELS = {"", "unit", "units", "text", "str", "string", "id", "name", "node", "nodeid", "na"}
+_LONGEST_UNIT = 5  # In words, as in "thousand m3 per hour".
 
 Line = tuple[int, list[str]]
 
@@ -137,23 +138,61 @@ def _is_unit_row(cells: Sequence[str], headings: dict[int, Heading]) -> bool:
 
 
 def _holds_a_unit(cells: Sequence[str], scales: dict[int, Scale]) -> bool:
-    return any(units.measures(_cell(cells, at), scale.quantity) for at, scale in scales.items())
+    stated = [(_cell(cells, at), scale.quantity) for at, scale in scales.items()]
+    return any(units.measures(cell, quantity) or units.names_a_unit(cell) for cell, quantity in stated)
 
 
 def _note_title(name: str, line: Line, required: int, scales: Collection[Scale], notes: Notes) -> None:
     """A title does no harm, unless it is a row of data, or the only place that states a unit."""
     number, cells = line
-    if sum(map(bool, cells)) >= max(required, 3) and any(map(is_number, cells)):
+    if (
+        len(set(cells) - {""}) > 1
+        and sum(map(bool, cells)) >= max(required, 3)
+        and any(map(is_number, cells))
+    ):
         notes.pass_over(f"{name}, row {number}, which stands above the header")
         return
-    for word in re.findall(r"[^\s,;:()\[\]]+", " ".join(cells)[:1000]):
-        for scale in scales:
-            stated = word.lower() != "in" and units.measures(word, scale.quantity)
-            counts = not scale.unit and scale.quantity not in (units.PURE_NUMBER, units.COORDINATE)
-            if stated and counts and not any(units.is_native(word, other.quantity) for other in scales):
-                notes.doubt(
-                    [f"{name}, row {number}"],
-                    f"the title mentions {word.rstrip('.')}, but units are not read from a title.",
-                    f"Put each unit in its heading, as in '{scale.heading} ({scale.quantity.unit})'.",
-                )
-                return
+    bare = [scale for scale in scales if not scale.unit and scale.quantity not in units.UNITLESS]
+    for unit in _units_in(" ; ".join(dict.fromkeys(cells))[:1000], scales) if bare else ():
+        if any(units.is_native(unit, scale.quantity) for scale in scales):
+            continue
+        fitting = [scale for scale in bare if units.measures(unit, scale.quantity)]
+        if fitting or not any(units.measures(unit, scale.quantity) for scale in scales):
+            example = f", as in '{fitting[0].heading} ({unit})'" if fitting else ""
+            notes.doubt(
+                [f"{name}, row {number}"],
+                f"the title mentions {unit}, but units are not read from a title.",
+                f"Put each unit in its heading{example}.",
+            )
+            return
+
+
+def _units_in(title: str, scales: Collection[Scale]) -> Iterator[str]:
+    """The longest runs of words that are a unit of some column, and the rates and currencies that are not."""
+    words, start = re.findall(r"[^\s,;:()\[\]]+|;", re.sub(r"\.(?!\S)", "", title)), 0
+
+    def is_known(unit: str) -> bool:
+        # A capital on its own is an initial, and "in" is rarely the inch.
+        is_prose = unit == "M" or unit.lower().split()[0] in ("in", "per", ";")
+        return not is_prose and any(
+            units.measures(unit, scale.quantity) for scale in scales if scale.quantity not in units.UNITLESS
+        )
+
+    while start < len(words):
+        runs = (words[start : start + count] for count in range(_LONGEST_UNIT, 0, -1))
+        run, word = next((run for run in runs if is_known(" ".join(run))), []), words[start]
+        if run:
+            yield " ".join(run)
+        elif word.lower() == "gauge" and is_known("barg"):
+            yield "bar gauge"
+        elif word.lower() in units.OTHER_CURRENCIES or _is_unknown_rate(word):
+            yield word
+        start += len(run) or 1
+
+
+def _is_unknown_rate(word: str) -> bool:
+    return (
+        "/" in word
+        and units.names_a_unit(word)
+        and not any(units.measures(word, each) for each in units.RATES)
+    )

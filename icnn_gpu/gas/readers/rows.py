@@ -13,8 +13,16 @@ from icnn_gpu.gas.readers.numbers import is_number, parse_number
 
 _TRUE, _FALSE = "1 1.0 1,0 true yes y on wahr vrai ja oui", "0 0.0 0,0 false no n off falsch faux nein non"
 FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
-BLANKS = {"", "-", "na", "n/a", "null"}
+FLAGS |= {"active": True, "inactive": False, "in service": True, "out of service": False}
+DASHES = {"-", "–", "—"}
+BLANKS = {"", "na", "n/a", "null", *DASHES}
 _WITH_UNIT = re.compile(r"([-+−]?[\d.,'’ ]*\d(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)")
+
+
+class StoredNumber(str):
+    """A workbook's own number. Its decimal mark is a point, whatever those of the typed texts are."""
+
+    __slots__ = ()
 
 
 class Scale:
@@ -69,17 +77,27 @@ class Row:
     def text(self, column: str) -> str:
         if not self.cells.get(column):
             raise self.error(f"{column} is empty. Fill it in.")
-        return self.cells[column]
+        return str(self.cells[column])
 
     def number(self, column: str) -> float:
         text, scale = self.text(column), self.scales.get(column)
         convert = scale.convert if scale else float
         number, unit = split_unit(text)
+        is_stored = isinstance(self.cells[column], StoredNumber)
+        if text.startswith("="):
+            raise self.error(
+                f"{column} is {text[:40]!r}, a formula with no saved value. "
+                "Open the file in a spreadsheet program and save it, or type the number."
+            )
         # "51.3 °S" and its like carry a sign, which taking off a coordinate's unit would drop.
-        if unit and scale and scale.quantity is not units.COORDINATE and units.measures(unit, scale.quantity):
-            text, convert = number, scale.conversion(unit, self.place)
+        if unit and scale and scale.quantity is not units.COORDINATE:
+            if units.is_currency_of(unit, scale.unit or scale.quantity.unit):
+                text = number
+            elif units.measures(unit, scale.quantity) or units.names_a_unit(unit):
+                place = f"{self.place}, by its number format" if is_stored else self.place
+                text, convert = number, scale.conversion(unit, place)
         try:
-            return convert(parse_number(text, self.decimal_mark))
+            return convert(parse_number(text, "." if is_stored else self.decimal_mark))
         except ValueError as error:
             raise self.error(f"{scale.heading if scale else column} {error}") from None
 

@@ -49,7 +49,7 @@ _THOUSAND_MILLION = {"k": 1e3, "m": 1e6, "mm": 1e6}
 _LENGTHS = _family(
     {
         "m meter meters metre metres": 1,
-        "km kilometer kilometers kilometre kilometres": 1e3,
+        "km kms kilometer kilometers kilometre kilometres": 1e3,
         "cm centimeter centimeters centimetre centimetres": 1e-2,
         "mm millimeter millimeters millimetre millimetres": 1e-3,
         "μm um micron microns micrometer micrometers micrometre micrometres": 1e-6,
@@ -76,9 +76,11 @@ _TEMPERATURES = (
     | _family({"f °f degf fahrenheit": 1 / 1.8}, offset=FREEZING - 32 / 1.8)
 )
 _TIMES = _family(
-    {"s sec second": 1, "min minute": 60, "h hr hour": 3600, "d day": 86400, "a y yr year": 365 * 86400}
+    {"s sec second": 1, "min minute": 60, "h hr hour": 3600, "d day tag": 86400, "a y yr year": 365 * 86400}
 )
-_MONEY = _prefixed(_family({"€ eur euro euros": 1}), {"k": 1e3, "m": 1e6}) | _family({"ct cent €ct": 0.01})
+_MONEY = _prefixed(_family({"€ eur euro euros": 1}), {"k": 1e3, "m": 1e6}) | _family(
+    {"ct cent €ct c€": 0.01, "teur t€": 1e3}
+)
 _KILOGRAMS = {"g": 1e-3, "kg": 1, "t tonne tonnes": 1e3, "kt": 1e6, "lb lbs": _POUND}
 _KILOWATT_HOURS = {"kwh": 1, "mwh": 1e3, "gwh": 1e6, "twh": 1e9, "mj": 1 / 3.6, "gj": 1e3 / 3.6}
 _KILOWATT_HOURS |= {"tj": 1e6 / 3.6, "btu": _BTU, "therm": 1e5 * _BTU, "mmbtu dth": 1e6 * _BTU}
@@ -103,9 +105,18 @@ _AMBIGUOUS = {
     "tcm": "a thousand or a trillion m³",
     "ton": "a metric, short or long ton",
     "tons": "a metric, short or long ton",
+    "mt": "a metric ton or a million of them",
     "mil": "a mm or a thousandth of an inch",
 }
-_MULTIPLES = {"thousand": 1e3, "million": 1e6, "mill": 1e6, "mio": 1e6, "mln": 1e6, "billion": 1e9}
+_MULTIPLES = {
+    "thousand": 1e3,
+    "tsd": 1e3,
+    "million": 1e6,
+    "mill": 1e6,
+    "mio": 1e6,
+    "mln": 1e6,
+    "billion": 1e9,
+}
 _MULTIPLE = re.compile(
     rf"(?:10\^|1?e\+?)(?P<power>\d)|(?P<digits>1(?:000)+)|(?P<word>{'|'.join(_MULTIPLES)})"
 )
@@ -146,7 +157,11 @@ COORDINATE = Quantity(
     "a coordinate", "°", (_family({"° deg degree degrees °e °n wgs84 m km ft": 1}),), "°, m or km"
 )
 
-_WORDS = {*_LENGTHS, *_PRESSURES, *_MONEY, *_AMOUNTS, *_AMBIGUOUS, "$", "usd", "£", "gbp", "%"}
+UNITLESS = (PURE_NUMBER, COORDINATE)
+RATES = (FLOW, PRICE, INTENSITY, DAILY_COST, CALORIFIC_VALUE)
+
+OTHER_CURRENCIES = ("$", "us$", "usd", "£", "gbp", "chf")
+_WORDS = {*_LENGTHS, *_PRESSURES, *_MONEY, *_AMOUNTS, *_AMBIGUOUS, *OTHER_CURRENCIES, "%"}
 
 
 @dataclass(frozen=True)
@@ -167,15 +182,15 @@ class Conversion:
 
 def _terms(unit: str) -> list[str]:
     """The numerator, then each denominator, in the spelling of the families."""
-    text = re.sub("10([³⁶⁹])", r"10^\1", unit.replace("º", "°").replace("″", '"'))
+    text = re.sub("10([³⁶⁹])", r"10^\1", unit.replace("º", "°").replace("″", '"').replace("''", '"'))
     text = unicodedata.normalize("NFKC", text).lower().replace("_", " ").replace("−", "-").strip()
     text = re.sub(r"^[(\[{]?\s*in\s+(?=\w|[€°(\[])|^[/,:;]", "", text).replace("**", "^")
     text = re.sub(r"\bper\b", "/", text)
     text = re.sub(r"[ ·*]([a-z]+)\^?-([13])\b", lambda power: f"/{power[1]}{power[2].strip('1')}", text)
     text = re.sub(r"/\s*\((\w+)[ ·*](mm|in|d|day)\)", r"/\1/\2", text)
     text = re.sub(r"[\s()\[\]{}]|[,.'’](?=000)|(?<!\d)[.,]|(?<!10)\^", "", text)
-    text = re.sub(r"^(\w*(?:cm|cf))([dh])$", r"\1/\2", text)  # MMscfd
-    return re.sub(r"^([kmg]w)$", r"\1h/h", text).split("/")
+    text = re.sub(r"^(\w*(?:cm|cf))([dha])$", r"\1/\2", text)  # MMscfd
+    return re.sub(r"^([kmg]w)(?:th)?$", r"\1h/h", text).split("/")
 
 
 def _without_multiple(term: str) -> tuple[float, str]:
@@ -228,6 +243,19 @@ def is_native(unit: str, quantity: Quantity) -> bool:
 def looks_like_a_unit(text: str) -> bool:
     terms = _terms(text)
     return len(terms) > 1 or _without_multiple(terms[0])[1] in _WORDS
+
+
+def names_a_unit(text: str) -> bool:
+    """Known or not. Stricter than `looks_like_a_unit`, for places where "Winter 2030/31" may stand too."""
+    terms = [_without_multiple(term)[1] for term in _terms(text)]
+    is_rate = len(terms) > 1 and terms[-1] in _TIMES and not is_blank(text)
+    return is_rate or any(term in _WORDS for term in terms)
+
+
+def is_currency_of(sign: str, unit: str) -> bool:
+    """As € is that of €/MWh, but not of k€/d."""
+    money = _MONEY.get("/".join(_terms(sign)))
+    return money is not None and money == _MONEY.get(_terms(unit)[0])
 
 
 @lru_cache(maxsize=256)
