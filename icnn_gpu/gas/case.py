@@ -45,7 +45,7 @@ class Case:
     # Those of the warnings that name an implausible value, and so may explain an infeasible verdict.
     doubts: tuple[str, ...] = field(default=(), compare=False)
     density: float | None = field(default=None, compare=False)  # kg/m³, where the file used or gave it.
-    # What the pipes' omega and slope were worked out from, so that a saved case can be edited in those terms.
+    # The pipes' omega and slope were worked out for this gas and these heights, so change all or none.
     gas: Gas = field(default_factory=Gas, compare=False)
     heights: Mapping[str, float] = field(default_factory=dict, hash=False)  # In m, by node; 0 if left out.
 
@@ -91,6 +91,10 @@ class Case:
         return (*(pipe.id for pipe in self.pipes), *(f"resistor:{part.id}" for part in self.resistors))
 
     @property
+    def pressure_limits(self) -> dict[str, tuple[float, float]]:
+        return {node.id: (node.p_min, node.p_max) for node in self.nodes}
+
+    @property
     def has_co2(self) -> bool:
         return bool(self.supplies) and all(supply.co2 is not None for supply in self.supplies)
 
@@ -106,6 +110,11 @@ class Case:
             raise InputError(
                 f"{self.name}, pipes.csv: no pipe can be sized. The design problem needs the columns "
                 "diameter, d_min, d_max and expansion_cost."
+            )
+        if problem == "design" and (self.gas.friction != "rough" or self.gas.z_formula):
+            raise InputError(
+                f"{self.name}: the design problem is the paper's model, which needs the friction rough and a "
+                "constant z. Take those settings out, or use another problem."
             )
         if problem == "expansion" and not any(arc.is_candidate for arc in self.arcs):
             raise InputError(

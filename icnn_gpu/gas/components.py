@@ -112,7 +112,9 @@ class Arc(Component):
 class Pipe(Arc):
     """A pipe or a resistor: φ|φ| = conductance · (π_source − outlet_weight · π_target).
 
-    `omega` is the conductance on level ground at `diameter`; `slope` is S = 2 g h / (R_s T z).
+    `omega` is the conductance on level ground at `diameter`; `slope` is S = 2 g h / (R_s T z). The
+    potential π is p², unless the case's z depends on the pressure. A pipe with a `roughness` follows the
+    case's friction law, which bends this parabola; its `drag` is then already part of `omega`.
     """
 
     omega: float
@@ -124,6 +126,8 @@ class Pipe(Arc):
     expansion_cost: float | None = None
     p_min: float = 0.0
     p_max: float = inf
+    roughness: float | None = field(default=None, kw_only=True, compare=False)
+    drag: float = field(default=0.0, kw_only=True, compare=False)
 
     @property
     def conductance(self) -> float:
@@ -148,8 +152,12 @@ class Pipe(Arc):
             self.omega >= SMALLEST_OMEGA,
             f"omega is {self.omega:g}. Give a positive number, or a length in km and a diameter in mm.",
         )
-        self.require_positive("diameter", "d_min", "d_max", "p_max")
-        self.require_positive("length", "expansion_cost", "p_min", or_zero=True)
+        self.require_positive("diameter", "d_min", "d_max", "p_max", "roughness")
+        self.require_positive("length", "expansion_cost", "p_min", "drag", or_zero=True)
+        self.require(
+            self.roughness is None or bool(self.length and self.diameter),
+            "a roughness needs a length and a diameter. Give them, or leave it out.",
+        )
         self.require_order("d_min", "d_max")
         self.require_order("p_min", "p_max")
         self.require(abs(self.slope) < 5, f"slope is {self.slope:g}. Check the heights: they are in m.")
