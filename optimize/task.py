@@ -31,6 +31,8 @@ class Task:
     def __post_init__(self) -> None:
         _require_choice("problem", self.problem, PROBLEMS)
         self.case.require_data_for(self.problem)
+        if self.case.gas.friction != "rough" or self.case.gas.z_formula:
+            raise InputError(f"{self.case.name}: planning needs the friction rough and a constant z.")
         for name, value, least, wanted in (
             ("cap", self.cap, -LARGEST_NUMBER, "kt a day"),
             ("tax", self.tax, 0, "€/t, zero or more"),

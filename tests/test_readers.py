@@ -201,10 +201,12 @@ def test_matgas_without_a_sound_speed_warns():
     assert "GasModels.jl leaves z out" in case.warnings[0]
 
 
-def test_settings_that_a_foreign_file_overrules_are_named():
-    Path("case.yaml").write_text("z: 0.9\nT: 300")
-    assert "Not read: T in case.yaml" in load_case("small.net").warnings[-1]
-    assert "Not read: case.yaml" in load_case("small.m").warnings[-1]
+def test_settings_overrule_a_foreign_file_except_for_what_a_volume_means():
+    Path("case.yaml").write_text("z: 0.9\nT: 300\nreference_temperature: 15")
+    for file in ("small.net", "small.m"):
+        case = load_case(file)
+        assert (case.gas.compressibility, case.gas.temperature) == (0.9, 300)
+        assert "Not read: reference_temperature in case.yaml" in case.warnings[-1]
 
 
 @pytest.mark.parametrize(

@@ -152,7 +152,9 @@ def test_every_name_leads_to_its_own_column():
             for heading in (column.name, column.heading, *column.synonyms):
                 assert vocabulary.recognise(heading).column == column, heading
         fields = {schema.FIELD_OF_COLUMN.get(column.name, column.name) for column in described.columns}
-        assert described.kind.__dataclass_fields__.keys() - fields == {"origin"}
+        assert described.kind.__dataclass_fields__.keys() - fields == {"origin"} | (
+            {"roughness"} if described is schema.TABLES["resistors"] else set()
+        )
 
 
 def test_usual_synonyms_and_an_empty_demand():
@@ -579,3 +581,27 @@ def test_more_spellings_of_a_flow(unit, size):
 def test_a_total_in_another_language_is_refused():
     with pytest.raises(InputError, match="sum of the rows above"):
         loaded(TOWNS | {"nodes": [*TOWNS["nodes"], ["Summe", 11, 170, 280]]})
+
+
+def test_a_capacity_holds_in_both_directions():
+    pipe = loaded(towns("pipes", "Capacity (mcm/d)", [5, 6, 7])).pipes[0]
+    assert (pipe.flow_min, pipe.flow_max) == (-5, 5)
+    assert loaded(towns("pipes", "flow_max", [5, 6, 7])).pipes[0].flow_min < -1e9
+
+
+def test_a_gap_among_the_heights_is_named():
+    (doubt,) = loaded(towns("nodes", "height", [300, "", 310])).doubts
+    assert "row 3" in doubt
+
+
+def test_a_refusal_names_what_was_passed_over():
+    with pytest.raises(InputError, match=r"diameter is missing.*\nAlso: Not read: pipes.csv, column 'DN'"):
+        loaded(towns("pipes", "DN", instead_of="diameter"))
+
+
+def test_a_sheet_of_settings_by_either_name():
+    rows = [["setting", "value"], ["T", 300]]
+    assert load_case(write_workbook(TOWNS | {"Settings": rows}, "named.xlsx")).gas.temperature == 300
+    assert (
+        "lacks the header" in load_case(write_workbook(TOWNS | {"case": rows[1:]}, "bare.xlsx")).warnings[0]
+    )

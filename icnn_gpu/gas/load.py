@@ -16,6 +16,7 @@ from icnn_gpu.gas.readers.gaslib_xml import parse_xml
 from icnn_gpu.gas.readers.matgas import read_matgas
 from icnn_gpu.gas.readers.notes import Notes
 from icnn_gpu.gas.readers.overlay import overlay_supplies
+from icnn_gpu.gas.readers.own_law import doubt_law, under_own_law
 from icnn_gpu.gas.readers.plausibility import doubt_case
 from icnn_gpu.gas.readers.schema import TABLES, nearest_table, table_named
 from icnn_gpu.gas.readers.settings import MAX_YAML_BYTES, parse_yaml
@@ -24,6 +25,7 @@ from icnn_gpu.gas.readers.text import MAX_FILE_BYTES, opened_zip, read_bytes, re
 from icnn_gpu.gas.readers.workbook import WORKBOOK_SUFFIXES, workbook_sheets
 
 BUILT_IN = ("belgium", "belgium-meshed")
+_SETTINGS_TITLES = ("case", "settings")
 _TABLE_SUFFIXES = (".csv", ".tsv")
 _YAML_SUFFIXES = (".yaml", ".yml")
 _OTHER_DATA_SUFFIXES = (*WORKBOOK_SUFFIXES, *_YAML_SUFFIXES, ".xls", ".xlsb", ".ods", ".net", ".m")
@@ -37,23 +39,29 @@ def load_case(
     scenario: str | Path | None = None,
     supplies: str | Path | None = None,
     strict: bool = False,
+    friction: str | None = None,
 ) -> Case:
     """Read a case. `scenario` picks a GasLib nomination; `supplies` is a table to lay over the supplies.
 
-    With `strict`, whatever would be a warning is an error.
+    With `strict`, whatever would be a warning is an error. `friction` overrules that setting.
     """
     path, notes = Path(source), Notes()
     overlay = Path(supplies) if supplies else None
     try:
         if str(source) in BUILT_IN and not (path / "nodes.csv").exists():
             path = Path(__file__).parent / "cases" / path
-        case = _read(path, Path(scenario) if scenario else None, overlay, notes)
+        case = _read(path, Path(scenario) if scenario else None, overlay, friction, notes)
         case = overlay_supplies(case, overlay, notes) if overlay else case
+    except InputError as error:
+        if notes.warnings:  # A column that was passed over often explains why another is missing.
+            error.args = ("\n".join((str(error), *(f"Also: {warning}" for warning in notes.warnings))),)
+        raise
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
     except MemoryError:
         raise InputError(f"{path}: too large for the memory limit here. Split it or trim it.") from None
     doubt_case(case, notes)
+    doubt_law(case, notes)
     warnings = tuple(dict.fromkeys((*case.warnings, *notes.warnings)))
     if strict and warnings:
         raise InputError("\n".join((*warnings, "Correct the case, or leave out --strict.")))
@@ -61,7 +69,9 @@ def load_case(
     return replace(case, warnings=warnings, doubts=tuple(notes.doubts), density=density)
 
 
-def _read(path: Path, scenario: Path | None, overlay: Path | None, notes: Notes) -> Case:
+def _read(
+    path: Path, scenario: Path | None, overlay: Path | None, friction: str | None, notes: Notes
+) -> Case:
     if not path.exists():
         raise InputError(f"{path}: no such case. Give a file, a folder, or one of: {', '.join(BUILT_IN)}.")
     folder = path if path.is_dir() else path.parent
@@ -72,19 +82,21 @@ def _read(path: Path, scenario: Path | None, overlay: Path | None, notes: Notes)
         files = dict(_files_in(path))
         if overlay and overlay.resolve().parent == path.resolve() and not table_named(overlay.stem):
             files.pop(overlay.name, None)  # It is read, though not as a table of the case.
-        return _read_collection(path.resolve().name, files, scenario, notes)
+        return _read_collection(path.resolve().name, files, scenario, friction, notes)
     if suffix == ".zip":
         with opened_zip(path) as archive:
-            return _read_collection(path.stem, _members(archive), scenario, notes)
+            return _read_collection(path.stem, _members(archive), scenario, friction, notes)
     if suffix == ".net":
-        return _read_gaslib(path.name, _files_in(folder), scenario, notes)
+        return _read_gaslib(path.name, _files_in(folder), scenario, friction, notes)
     if suffix == ".scn":
-        return _read_collection(path.stem, _files_in(folder), path, notes)
+        return _read_collection(path.stem, _files_in(folder), path, friction, notes)
     _refuse_scenario(scenario)
     if suffix == ".m":
-        return _read_matgas(path.name, path.stem, _files_in(folder), notes, read_bytes(path))
+        return _read_matgas(
+            path.name, path.stem, _settings(_files_in(folder), friction, notes), notes, read_bytes(path)
+        )
     if suffix in WORKBOOK_SUFFIXES:
-        return _read_workbook(path, notes)
+        return _read_workbook(path, friction, notes)
     raise InputError(
         f"{path}: not a case. Give the folder that holds the CSV tables, "
         "or a .xlsx, .xlsm, .net, .m or .zip file."
@@ -127,32 +139,39 @@ def _settings_files(files: Files) -> list[str]:
     return [name for name in _ending_in(files, *_YAML_SUFFIXES) if PurePosixPath(name).stem.lower() == "case"]
 
 
-def _settings(files: Files, notes: Notes) -> CaseSettings:
+def _settings(files: Files, friction: str | None, notes: Notes) -> CaseSettings:
     if not (found := _settings_files(files)):
-        return CaseSettings()
+        return CaseSettings().with_friction(friction)
     name, *others = found
     for other in others:
         notes.pass_over(f"{other}, since {name} is used")
     data = files[name]()
     require_size(name, len(data), MAX_YAML_BYTES)
-    return CaseSettings(name, parse_yaml(data, name, notes))
+    return CaseSettings(name, parse_yaml(data, name, notes)).with_friction(friction)
 
 
-def _read_workbook(path: Path, notes: Notes) -> Case:
-    sheets = workbook_sheets(path, lambda title: table_named(title) or spelling(title) == "case")
+def _read_workbook(path: Path, friction: str | None, notes: Notes) -> Case:
+    sheets = workbook_sheets(path, lambda title: table_named(title) or spelling(title) in _SETTINGS_TITLES)
     beside, settings = _files_in(path.parent), None
-    for title in [title for title in sheets if spelling(title) == "case"]:
-        if not settings and (settings := sheet_settings(sheets[title], notes)):
-            del sheets[title]
+    for title in [title for title in sheets if spelling(title) in _SETTINGS_TITLES]:
+        sheet = sheets.pop(title)
+        if settings:
+            notes.pass_over(f"{sheet.name}, since {settings.place} holds the settings")
+        elif not (settings := sheet_settings(sheet, notes)):
+            notes.pass_over(f"{sheet.name}, which lacks the header `setting`, `value`")
+        else:
             for name in _settings_files(beside):
                 notes.pass_over(f"{name}, since the sheet {title} is used")
     by_name = {sheet.name: sheet for sheet in sheets.values()}
     chosen = native.choose_tables(path.stem, {sheet.name: title for title, sheet in sheets.items()}, notes)
     tables = {table: by_name[name] for table, name in chosen.items()}
-    return native.read_tables(path.stem, tables, settings or _settings(beside, notes), notes)
+    settings = settings.with_friction(friction) if settings else _settings(beside, friction, notes)
+    return native.read_tables(path.stem, tables, settings, notes)
 
 
-def _read_collection(name: str, files: Files, scenario: Path | None, notes: Notes) -> Case:
+def _read_collection(
+    name: str, files: Files, scenario: Path | None, friction: str | None, notes: Notes
+) -> Case:
     stems = {file: PurePosixPath(file).stem for file in _ending_in(files, *_TABLE_SUFFIXES)}
     networks = _ending_in(files, ".net", ".m")
     if networks and (scenario or "nodes" not in map(spelling, stems.values())):
@@ -161,9 +180,9 @@ def _read_collection(name: str, files: Files, scenario: Path | None, notes: Note
         for file in stems:
             notes.pass_over(f"{file}, since the case is {networks[0]}")
         if networks[0].lower().endswith(".net"):
-            return _read_gaslib(networks[0], files, scenario, notes)
+            return _read_gaslib(networks[0], files, scenario, friction, notes)
         _refuse_scenario(scenario)
-        return _read_matgas(networks[0], name, files, notes, files[networks[0]]())
+        return _read_matgas(networks[0], name, _settings(files, friction, notes), notes, files[networks[0]]())
     _refuse_scenario(scenario)
     chosen = native.choose_tables(name, stems, notes)
     if len({PurePosixPath(file).parent for file in chosen.values()}) > 1:
@@ -172,7 +191,7 @@ def _read_collection(name: str, files: Files, scenario: Path | None, notes: Note
     sheets = {
         table: csv_sheet(files[file](), file, TABLES[table].columns, notes) for table, file in chosen.items()
     }
-    return native.read_tables(name, sheets, _settings(files, notes), notes)
+    return native.read_tables(name, sheets, _settings(files, friction, notes), notes)
 
 
 def _note_other_files(files: list[str], notes: Notes) -> None:
@@ -185,10 +204,8 @@ def _note_other_files(files: list[str], notes: Notes) -> None:
             notes.pass_over(file, f"{nearest_table(stem)}.csv")
 
 
-def _read_matgas(file: str, name: str, files: Files, notes: Notes, data: bytes) -> Case:
-    for settings in _settings_files(files):
-        notes.pass_over(f"{settings}, since {file} states its own gas")
-    return read_matgas(data, file, name, notes)
+def _read_matgas(file: str, name: str, settings: CaseSettings, notes: Notes, data: bytes) -> Case:
+    return under_own_law(read_matgas(data, file, name, partial(settings.gas, notes), notes))
 
 
 def _nomination(network: str, files: Files, scenario: Path | None) -> str:
@@ -209,20 +226,17 @@ def _nomination(network: str, files: Files, scenario: Path | None) -> str:
     raise InputError(f"{network}: {fault}. Name one with --scenario. {listed}")
 
 
-def _read_gaslib(network: str, files: Files, scenario: Path | None, notes: Notes) -> Case:
+def _read_gaslib(
+    network: str, files: Files, scenario: Path | None, friction: str | None, notes: Notes
+) -> Case:
     if scenario and scenario.is_file():
         scenario_name, data = scenario.name, read_bytes(scenario)
     else:
         scenario_name = _nomination(network, files, scenario)
         data = files[scenario_name]()
-    settings = _settings(files, notes)
-    for key in sorted(settings.headings().keys() - {"z", "calorific_value"}):
-        notes.pass_over(f"{key} in {settings.place}, since {network} states its own gas")
-    gas = settings.gas(notes)
-    case = read_gaslib(
-        PurePosixPath(network).stem,
+    network_root, scenario_root = (
         parse_xml(files[network](), network, notes),
         parse_xml(data, scenario_name, notes),
-        gas.compressibility,
     )
-    return replace(case, gas=replace(case.gas, calorific_value=gas.calorific_value))
+    chosen = partial(_settings(files, friction, notes).gas, notes)
+    return under_own_law(read_gaslib(PurePosixPath(network).stem, network_root, scenario_root, chosen))

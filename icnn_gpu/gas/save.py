@@ -44,7 +44,7 @@ def _write_tables(case: Case, folder: Path) -> None:
     for name, table in editable_tables(case, template=False).items():
         write_csv(folder / f"{name}.csv", [column.name for column in table.columns], table.rows)
     settings: dict[str, object] = {
-        column.name: float(value)
+        column.name: float(value) if isinstance(value, float | int) else value
         for column, value in editable_settings(case, template=False).items()
         if value is not None
     }
@@ -53,6 +53,12 @@ def _write_tables(case: Case, folder: Path) -> None:
     if settings:
         text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
         write_atomically(folder / "case.yaml", (_DENSITY_HINT if "density" in settings else "") + text)
+
+
+def _in_one_cell(setting: object) -> object:
+    if isinstance(setting, dict):
+        return "; ".join(f"{name}: {share!r}" for name, share in setting.items())
+    return str(setting) if isinstance(setting, list) else setting
 
 
 def _save_workbook(case: Case, path: Path) -> None:
@@ -65,7 +71,10 @@ def _save_workbook(case: Case, path: Path) -> None:
     book.remove(book.worksheets[0])
     settings: list[Sequence[object]] = [
         # The reference temperature alone is kept in °C.
-        (f"{column.name} [°C]" if column.name == "reference_temperature" else column.heading, value)
+        (
+            f"{column.name} [°C]" if column.name == "reference_temperature" else column.heading,
+            _in_one_cell(value),
+        )
         for column, value in editable_settings(case, template=True).items()
     ]
     settings += [("warnings", warning) for warning in lasting_warnings(case)]

@@ -6,7 +6,7 @@ from typing import Any
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.physics import FREEZING, Gas
-from icnn_gpu.gas.readers import units
+from icnn_gpu.gas.readers import gas_settings, units
 from icnn_gpu.gas.readers.columns import Column, Heading, Vocabulary
 from icnn_gpu.gas.readers.header import header_position
 from icnn_gpu.gas.readers.notes import Notes
@@ -15,6 +15,17 @@ from icnn_gpu.gas.readers.rows import Row, Scale
 from icnn_gpu.gas.readers.settings import setting_name
 from icnn_gpu.gas.readers.tables import Sheet
 
+_VISCOSITY = units.Quantity(
+    "viscosity",
+    "µPa s",
+    (
+        {
+            name: units.Size(size)
+            for name, size in (("μpas", 1), ("upas", 1), ("mpas", 1e3), ("cp", 1e3), ("pas", 1e6))
+        },
+    ),
+    "µPa s, mPa s, cP or Pa s",
+)
 # By the field of `Gas` that each one sets. The unit of a later one may depend on the earlier ones.
 SETTINGS = {
     "compressibility": Column("z", units.PURE_NUMBER, ("compressibility", "compressibility_factor")),
@@ -23,7 +34,13 @@ SETTINGS = {
     "reference_temperature": Column("reference_temperature", units.TEMPERATURE, ("standard_temperature",)),
     "density": Column("density", units.DENSITY),
     "calorific_value": Column("calorific_value", units.CALORIFIC_VALUE, ("heating_value",)),
+    "friction": Column("friction", "text", ("friction_law", "friction_model")),
+    "composition": Column("gas", "text", ("composition", "fluid")),
+    "viscosity": Column("viscosity", _VISCOSITY, ("dynamic_viscosity",)),
+    "kappa": Column("kappa", units.PURE_NUMBER, ("isentropic_exponent", "κ")),
+    **{key: Column(key, units.PURE_NUMBER) for key in gas_settings.POWER_KEYS},
 }
+_STATE = ("temperature", "reference_temperature")  # What a composition's properties depend on.
 SHEET_COLUMNS = (Column("setting", "text", required=True), Column("value", "text", required=True))
 _SHEET_UNIT = Column("unit", "text")
 _WARMEST_REFERENCE = 25.0  # °C
@@ -40,6 +57,14 @@ class CaseSettings:
         stored = self.values.get("warnings") or []
         return tuple(map(str, stored if isinstance(stored, list) else [stored]))
 
+    def with_friction(self, name: str | None) -> "CaseSettings":
+        """With this friction in place of the file's, if one is given."""
+        if name is None:
+            return self
+        own = self.headings().get("friction")
+        values = {key: value for key, value in self.values.items() if not own or key != own.text}
+        return replace(self, values=values | {"friction": gas_settings.friction_named(name, "--friction")})
+
     def headings(self) -> dict[str, Heading]:
         """The keys, by the documented names of their settings."""
         vocabulary, found = Vocabulary(SETTINGS.values()), dict[str, Heading]()
@@ -55,16 +80,47 @@ class CaseSettings:
                 raise InputError(f"{self.place}: {first.text} and {key} are the same setting. Keep one.")
         return found
 
-    def gas(self, notes: Notes) -> Gas:
-        gas, headings = Gas(), self.headings()
-        for name, column in SETTINGS.items():
-            if heading := headings.get(column.name):
-                scales = {column.name: Scale.of(heading, gas, notes, self.place)}
-                row = Row(self.place, {column.name: str(self.values[heading.text])}, scales=scales)
-                read = _reference_temperature if name == "reference_temperature" else Row.positive
-                gas = replace(gas, **{name: read(row, column.name)})
-        doubt_gas(gas, self.place, notes)
+    def gas(self, notes: Notes, stated: Gas | None = None) -> Gas:
+        """The settings overrule the gas that a network's own file has `stated`."""
+        gas, headings = stated or Gas(), self.headings()
+        if stated and (heading := headings.pop("reference_temperature", None)):
+            notes.pass_over(f"{heading.text} in {self.place}, since the network's file fixes it")
+        given = {name: headings[column.name] for name, column in SETTINGS.items() if column.name in headings}
+        for name in _STATE:
+            gas = self._with(gas, name, given.pop(name), notes) if name in given else gas
+        implied = None
+        if heading := given.pop("composition", None):
+            shares = gas_settings.composition(self.values[heading.text], self.place)
+            gas = implied = gas_settings.mixture(shares, gas, self.place)
+        for name, heading in given.items():
+            gas = self._with(gas, name, heading, notes)
+        gas_settings.require_consistent(gas, self.place, notes)
+        if implied:
+            gas_settings.doubt_overruled(gas, implied, self.place, notes)
+        if not stated or gas != stated:
+            doubt_gas(gas, self.place, notes)
+        if not 1 < gas.kappa <= 2:
+            raise InputError(f"{self.place}: kappa is {gas.kappa:g}. Give a number above 1, such as 1.3.")
+        if not 3 <= gas.viscosity <= 100:
+            complaint = f"viscosity is {gas.viscosity:g} µPa s, which is implausible."
+            notes.doubt([self.place], complaint, "Is it in Pa s or cP? Convert it, or name the unit.")
         return gas
+
+    def _with(self, gas: Gas, name: str, heading: Heading, notes: Notes) -> Gas:
+        value, key = self.values[heading.text], heading.column.name
+        if name == "friction":
+            return replace(gas, friction=gas_settings.friction_named(value, self.place))
+        if name == "compressibility" and (formula := gas_settings.z_formula(value, self.place)):
+            return replace(gas, compressibility=1.0, z_formula=formula)
+        row = Row(self.place, {key: str(value)}, scales={key: Scale.of(heading, gas, notes, self.place)})
+        read = _reference_temperature if name == "reference_temperature" else Row.positive
+        is_any_size = name == "coefficient" and row.number(key) > 0
+        changes: dict[str, Any] = {name: row.number(key) if is_any_size else read(row, key)}
+        if name == "compressibility":
+            changes["z_formula"] = None
+        if name == "specific_gravity" and gas.density:
+            changes["density"] = gas.density * changes[name] / gas.specific_gravity
+        return replace(gas, **changes)
 
 
 def _reference_temperature(row: Row, key: str) -> float:

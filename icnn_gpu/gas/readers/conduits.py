@@ -3,8 +3,10 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from icnn_gpu.gas import physics
+from icnn_gpu.gas.potential import TypicalState
 from icnn_gpu.gas.readers import plausibility
 from icnn_gpu.gas.readers.notes import Notes
 from icnn_gpu.gas.readers.rows import Row
@@ -16,26 +18,47 @@ _GEOMETRY = ("length", "diameter")
 class Conduits:
     """Where a row gives one thing in two ways, the more direct one wins, and `finish` says so."""
 
-    def __init__(self, gas: physics.Gas, heights: Mapping[str, float]) -> None:
-        self._gas, self._heights = gas, heights
+    def __init__(self, gas: physics.Gas, heights: Mapping[str, float], typical: TypicalState) -> None:
+        self._gas, self._heights, self._typical = gas, heights, typical
         self._overruled: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
 
-    def pipe_fields(self, row: Row) -> dict[str, float]:
-        return {"omega": self._pipe_omega(row), "slope": self._slope(row)}
+    def pipe_fields(self, row: Row) -> dict[str, Any]:
+        omega, is_fixed = self._pipe_omega(row), row.has("omega") or row.has("friction_factor")
+        return {
+            "omega": self._in_potential(row, omega),
+            "slope": self._slope(row),
+            "roughness": None if is_fixed else row.number_or("roughness", physics.DEFAULT_ROUGHNESS),
+            "drag": 0.0 if row.has("omega") else row.number_or("drag", 0.0),
+        }
 
-    def resistor_fields(self, row: Row) -> dict[str, float]:
+    def resistor_fields(self, row: Row) -> dict[str, Any]:
+        return {"omega": self._in_potential(row, self._resistor_omega(row)), "drag": 0.0}
+
+    def _typical_z(self, row: Row) -> float:
+        return self._typical.z(row.text("from"), row.text("to"))
+
+    def _in_potential(self, row: Row, omega: float) -> float:
+        """A table's omega is stated for p²."""
+        return omega * self._typical_z(row) if row.has("omega") else omega
+
+    def _prefer_omega(self, row: Row, losers: str, implied: float) -> float:
+        return self._prefer(row, "omega", losers, implied / self._in_potential(row, 1.0))
+
+    def _resistor_omega(self, row: Row) -> float:
         if row.has("omega") and not row.has("drag"):
-            return {"omega": row.number("omega")}
+            return row.number("omega")
         if row.has("omega") and min(row.number("drag"), row.number_or("diameter", 0)) <= 0:
-            return {"omega": self._prefer(row, "omega", "drag", None)}
+            return self._prefer(row, "omega", "drag", None)
         drag = row.positive("drag", "A resistor needs a positive drag, or an omega.")
         omega = physics.drag_omega(drag, row.positive("diameter"), self._gas)
-        return {"omega": self._prefer(row, "omega", "drag and diameter", omega)}
+        return self._prefer_omega(row, "drag and diameter", omega)
 
     def finish(self, pipes: Sequence[Row], notes: Notes) -> None:
         for (winner, losers), found in self._overruled.items():
             remedy = f"{winner} is used. Empty it to let {losers} count."
             notes.doubt([place for place, _ in found], found[0][1], remedy)
+        if self._gas.friction == "power" and any(row.has("roughness") for row in pipes):
+            notes.pass_over("the pipes' roughness, since friction is power")
         ranges = {"roughness": plausibility.ROUGHNESS, "friction_factor": plausibility.FRICTION_FACTOR}
         for column, expected in ranges.items():
             values = [(row.place, row.number(column)) for row in pipes if row.has(column)]
@@ -56,7 +79,8 @@ class Conduits:
         rise = self._heights.get(row.text("to"), 0.0) - self._heights.get(row.text("from"), 0.0)
         if not rise:
             return row.number_or("slope", 0.0)
-        return self._prefer(row, "slope", "the height of its ends", physics.slope_exponent(rise, self._gas))
+        implied = self._typical.slope(row.text("from"), row.text("to"), rise)
+        return self._prefer(row, "slope", "the height of its ends", implied)
 
     def _pipe_omega(self, row: Row) -> float:
         wall = "friction_factor" if row.has("friction_factor") else "roughness"
@@ -64,8 +88,12 @@ class Conduits:
             sizes = [row.number_or(column, 0) for column in _GEOMETRY]
             wall_value = row.number_or(wall, physics.DEFAULT_ROUGHNESS)
             if not all(1e-12 < size < 1e12 for size in (*sizes, wall_value)) or wall_value >= sizes[1]:
-                return self._prefer(row, "omega", wall, None) if row.has(wall) else row.number("omega")
-        return self._prefer(row, "omega", f"length, diameter and {wall}", self._omega_of_geometry(row))
+                idle = " and ".join(column for column in (wall, "drag") if row.has(column))
+                return self._prefer(row, "omega", idle, None) if idle else row.number("omega")
+        if (drag := row.number_or("drag", 0.0)) < 0:
+            raise row.error(f"drag is {drag:g}. Give zero or more.")
+        omega = physics.with_drag(self._omega_of_geometry(row), drag, row.number("diameter"), self._gas)
+        return self._prefer_omega(row, f"length, diameter and {wall}", omega)
 
     def _omega_of_geometry(self, row: Row) -> float:
         for column in _GEOMETRY:
@@ -88,4 +116,4 @@ class Conduits:
                 f"roughness ({roughness:g} mm) is not below diameter ({diameter:g} mm). "
                 "Give both in mm, or name the unit, as in 'diameter (m)'."
             )
-        return physics.weymouth_omega(length, diameter, roughness, self._gas)
+        return physics.wall_omega(length, diameter, roughness, self._gas, self._typical_z(row))

@@ -1,6 +1,7 @@
 """GasLib: a network (.net) with one nomination (.scn)."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from math import inf
 from statistics import fmean
 from typing import Any
@@ -29,13 +30,15 @@ _TOPICS = {
     ("pressureLoss", "dragFactor", "diameterIn", "diameterOut"): "station losses",
     ("heatTransfer", "soilTemperature", "coefficient-"): "heat exchange",
     ("calorificValue",): "calorific values",
-    ("pseudocritical",): "pressure-dependent compressibility (z is constant)",
+    ("pseudocritical",): "pseudocritical points (case.yaml sets z)",
     ("contractPressure",): "contract pressures",
 }
 
 
 class _Reader:
-    def __init__(self, network: Element, scenario: Element, compressibility: float) -> None:
+    def __init__(
+        self, network: Element, scenario: Element, chosen: Callable[[physics.Gas], physics.Gas]
+    ) -> None:
         self.nodes = [node for group in network.all("nodes") for node in group.children]
         self.connections = [arc for group in network.all("connections") for arc in group.children]
         self.scenario = scenario
@@ -56,9 +59,8 @@ class _Reader:
         if len(set(gases)) > 1:
             self.unmodelled.add("gas mixing (the sources' mean gas is used)")
         temperature, molar_mass, density = map(fmean, zip(*gases, strict=True))
-        self.gas = physics.Gas(
-            compressibility, temperature, molar_mass / physics.AIR_MOLAR_MASS, density=density
-        )
+        gravity = molar_mass / physics.AIR_MOLAR_MASS
+        self.gas = chosen(physics.Gas(temperature=temperature, specific_gravity=gravity, density=density))
 
     def read_nodes(self) -> None:
         nominated: dict[str, Element] = {}
@@ -161,9 +163,11 @@ class _Reader:
             raise element.error("roughness is not below diameter. Check their units.")
         friction = physics.rough_pipe_friction(diameter, roughness)
         rise = self.heights.get(common["target"], 0.0) - self.heights.get(common["source"], 0.0)
+        omega = physics.friction_omega(length / 1000, 1000 * diameter, friction, self.gas)
         return Pipe(
             **common,
-            omega=physics.friction_omega(length / 1000, 1000 * diameter, friction, self.gas),
+            omega=omega,
+            roughness=1000 * roughness,
             diameter=1000 * diameter,
             length=length / 1000,
             slope=physics.slope_exponent(rise, self.gas),
@@ -205,13 +209,16 @@ def _station_limits(element: Element) -> dict[str, Any]:
     }
 
 
-def read_gaslib(name: str, network: Element, nomination: Element, compressibility: float) -> Case:
+def read_gaslib(
+    name: str, network: Element, nomination: Element, chosen: Callable[[physics.Gas], physics.Gas]
+) -> Case:
+    """`chosen` turns the gas that the file states into the one to use."""
     if network.tag != "network":
         raise network.error(f"the root is <{network.tag}>. A GasLib .net file has a <network>.")
     scenarios = nomination.all("scenario")
     if len(scenarios) != 1:
         raise nomination.error(f"found {len(scenarios)} scenarios. Give a .scn file with one <scenario>.")
-    reader = _Reader(network, scenarios[0], compressibility)
+    reader = _Reader(network, scenarios[0], chosen)
     reader.read_nodes()
     reader.read_connections()
     reader.note_unread()

@@ -1,6 +1,7 @@
 """The matgas format of GasModels.jl."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -65,7 +66,14 @@ _NO_LIMIT = 1e12
 
 
 class _Reader:
-    def __init__(self, name: str, scalars: dict[str, Row], tables: dict[str, Table], notes: Notes) -> None:
+    def __init__(
+        self,
+        name: str,
+        scalars: dict[str, Row],
+        tables: dict[str, Table],
+        chosen: Callable[[physics.Gas], physics.Gas],
+        notes: Notes,
+    ) -> None:
         self.name, self.tables = name, tables
         self.parts: dict[str, list[Any]] = defaultdict(list, nodes=[], supplies=[], pipes=[])
         self.unmodelled = {
@@ -74,7 +82,8 @@ class _Reader:
             if table.lines and table.name.removesuffix("_data") not in _COLUMNS
         }
         data = read_globals(name, scalars, notes)
-        self.gas, self.bar, self.flow_unit, self.metres = data.gas, data.bar, data.flow, data.metres
+        self.gas, self.bar, self.metres = chosen(data.gas), data.bar, data.metres
+        self.flow_unit = data.flow * (data.gas.reference_density / self.gas.reference_density)
         self.unmodelled.update(f"mgc.{key}" for key in data.unread)
         junctions = self.rows("junction", removed_too=True)
         self.removed = {row.text("id") for row in junctions if row.number("status") == 0}
@@ -232,11 +241,14 @@ class _Reader:
         )
 
 
-def read_matgas(data: bytes, file_name: str, case_name: str, notes: Notes) -> Case:
+def read_matgas(
+    data: bytes, file_name: str, case_name: str, chosen: Callable[[physics.Gas], physics.Gas], notes: Notes
+) -> Case:
+    """`chosen` turns the gas that the file states into the one to use."""
     scalars, tables = parse_matgas(decode(data, file_name, notes), file_name)
     if "junction" not in tables:
         raise InputError(f"{file_name} has no junction table. A matgas file needs mgc.junction.")
-    reader = _Reader(file_name, scalars, tables, notes)
+    reader = _Reader(file_name, scalars, tables, chosen, notes)
     reader.read_nodes()
     reader.read_arcs()
     return finished_case(case_name, reader.parts, reader.gas, reader.heights, reader.unmodelled)

@@ -5,7 +5,8 @@ from typing import Any
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.components import Component
+from icnn_gpu.gas.components import Component, Station
+from icnn_gpu.gas.potential import TypicalState
 from icnn_gpu.gas.readers.case_settings import CaseSettings
 from icnn_gpu.gas.readers.columns import spelling
 from icnn_gpu.gas.readers.conduits import Conduits
@@ -51,13 +52,14 @@ def read_tables(name: str, sheets: Mapping[str, Sheet], settings: CaseSettings, 
     _unify_node_ids(rows)
     rows = _in_service(rows, notes)
     heights = {row.text("id"): height for row in rows["nodes"] if (height := row.number_or("height", 0.0))}
-    conduits = Conduits(gas, heights)
-    derive: dict[str, Callable[[Row], dict[str, float]]] = {
+    if heights and (gaps := [row.place for row in rows["nodes"] if not row.has("height")]):
+        notes.doubt(gaps, "height is empty and is taken as 0, while other nodes have one.", "Fill it in.")
+    limits = {row.text("id"): (row.number("p_min"), row.number("p_max")) for row in rows["nodes"]}
+    conduits = Conduits(gas, heights, TypicalState(gas, limits))
+    derive: dict[str, Callable[[Row], dict[str, Any]]] = {
         "nodes": lambda row: {"demand": row.number_or("demand", 0.0)},
         "pipes": conduits.pipe_fields,
         "resistors": conduits.resistor_fields,
-        "compressors": _backward_limit,
-        "control_valves": _backward_limit,
     }
     parts: dict[str, Any] = {
         table: tuple(
@@ -103,8 +105,8 @@ def _in_service(rows: Rows, notes: Notes) -> Rows:
     return kept
 
 
-def _component(table: Table, row: Row, derived: dict[str, float]) -> Component:
-    values: dict[str, Any] = {"origin": row.place, **derived}
+def _component(table: Table, row: Row, derived: dict[str, Any]) -> Component:
+    values: dict[str, Any] = {"origin": row.place, **_backward_limit(table, row), **derived}
     for column in table.columns:
         if not (column.required or (column.name in row.cells and row.has(column.name))):
             continue
@@ -115,8 +117,9 @@ def _component(table: Table, row: Row, derived: dict[str, float]) -> Component:
     return table.kind(**values)
 
 
-def _backward_limit(row: Row) -> dict[str, float]:
-    """A station's flow_max holds in both directions, unless it also has a flow_min."""
-    if row.has("flow_max") and not row.has("flow_min"):
-        return {"flow_min": -abs(row.number("flow_max"))}
-    return {}
+def _backward_limit(table: Table, row: Row) -> dict[str, float]:
+    """A station's flow_max, and any arc's "capacity", holds in both directions unless it has a flow_min."""
+    if not row.has("flow_max") or row.has("flow_min"):
+        return {}
+    is_two_way = issubclass(table.kind, Station) or "capacity" in spelling(row.scales["flow_max"].heading)
+    return {"flow_min": -abs(row.number("flow_max"))} if is_two_way else {}

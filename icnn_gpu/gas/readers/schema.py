@@ -68,7 +68,7 @@ _NODE = Column("node", "text", (*_NODE_WORDS, "node_name", "at"), required=True)
 _PRESSURES = _limits("p", units.PRESSURE, "pressure")
 _RATIOS = _limits("ratio", units.PURE_NUMBER, "c_ratio", "pressure_ratio", "compression_ratio")
 _DROPS = _limits("drop", units.PRESSURE_DROP, "pressure_drop", "dp")
-_LENGTH = Column("length", units.LENGTH, ("len", "pipe_length"), symbol="l")
+_LENGTH = Column("length", units.LENGTH, ("len", "pipe_length", "distance"), symbol="l")
 _DIAMETER = Column(
     "diameter",
     units.BORE,
@@ -100,21 +100,22 @@ _NODES = (
     _IN_SERVICE,
 )
 _SUPPLIES = (
-    _id("supply", "supplier"),
+    _id("supply", "supplier", "source"),
     _NODE,
     *_required(*_flow_limits("", "supply", "injection")),
     Column("cost", units.PRICE, ("price", "unit_cost", "marginal_cost"), required=True),
     Column("co2", units.INTENSITY, ("co2_intensity", "co2_factor", "emission_factor", "carbon_intensity")),
     _IN_SERVICE,
 )
+_DRAG = Column("drag", units.PURE_NUMBER, ("drag_factor", "loss_coefficient", "zeta", "ζ"))
 _PIPES = (
     _LENGTH,
     _DIAMETER,
     Column("roughness", units.BORE, ("pipe_roughness", "wall_roughness", "absolute_roughness"), symbol="k"),
     Column("friction_factor", units.PURE_NUMBER, ("friction", "darcy_friction_factor", "lambda", "λ")),
+    _DRAG,
     *_CONDUIT,
 )
-_DRAG = Column("drag", units.PURE_NUMBER, ("drag_factor", "loss_coefficient", "zeta", "ζ"))
 _DROP = Column("drop", units.PRESSURE_DROP, ("pressure_drop", "pressure_loss", "p_loss", "dp"), required=True)
 
 TABLES = {
