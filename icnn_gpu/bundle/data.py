@@ -10,8 +10,10 @@ import numpy as np
 from icnn_gpu.bundle.network import Network
 from icnn_gpu.errors import BundleError
 
-WEYMOUTH = "weymouth"
-CUSTOM = "custom"
+# A bundle's `law` is one of these, or the name of another friction. Those stand for drops on level ground.
+WEYMOUTH = "weymouth"  # Stands for φ|φ|, or φ|φ|/d.
+LEARNED = "learned"  # The networks are themselves the pipes' law.
+CUSTOM = "custom"  # Functions of the user's own.
 # n neurons have up to about n^inputs / inputs! planes. Beyond this, the network itself is far smaller.
 MAX_PLANE_INPUTS = 2
 

@@ -1,0 +1,74 @@
+"""A case whose pipes obey a bundle's networks."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from icnn_gpu.bundle.corners import Graph, as_law, graph_of
+from icnn_gpu.bundle.data import LEARNED, WEYMOUTH, Bundle
+from icnn_gpu.errors import BundleError
+from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.components import Pipe
+from icnn_gpu.gas.fitted import FittedPipe
+from icnn_gpu.laws.choice import slope_factors
+
+SHAPE_TOLERANCE = 1e-8  # Of a learned law's largest drop.
+
+
+def gains_of(bundle: Bundle, case: Case) -> np.ndarray:
+    """For each conduit: the drop, in bar², that a surrogate's value of 1 stands for."""
+    if bundle.law != WEYMOUTH:
+        return slope_factors(case)
+    sized = len(bundle.inputs) == 2
+    return np.array([(pipe.stated_diameter if sized else 1) / pipe.conductance for pipe in case.conduits])
+
+
+def _fitted(pipe: Pipe, law: Graph | None, gain: float, **changes: Any) -> FittedPipe:
+    if law:
+        changes |= {"flows": tuple(law.flows.tolist()), "drops": tuple((gain * law.drops).tolist())}
+    return FittedPipe(**vars(pipe) | changes)
+
+
+def _with_conduits(case: Case, conduits: list[FittedPipe]) -> Case:
+    return replace(
+        case, pipes=tuple(conduits[: len(case.pipes)]), resistors=tuple(conduits[len(case.pipes) :])
+    )
+
+
+def with_learned_laws(case: Case, bundle: Bundle | None) -> Case:
+    """The case as it is, unless the bundle is a learned one. The bundle must hold all of its pipes."""
+    if bundle is None or bundle.law != LEARNED:
+        return case
+    conduits = []
+    for name, pipe, gain in zip(case.surrogate_ids, case.conduits, gains_of(bundle, case), strict=True):
+        graph = graph_of(bundle[name])
+        law = as_law(graph, may_be_flat=False)
+        if np.abs(law.at(graph.flows) - graph.drops).max() >= SHAPE_TOLERANCE * np.abs(graph.drops).max():
+            raise BundleError(f"The networks of {name} are no flow law. Train the bundle again.")
+        conduits.append(_fitted(pipe, law, gain))
+    return _with_conduits(case, conduits)
+
+
+def with_surrogates(case: Case, bundle: Bundle, holding_the_law: bool) -> Case:
+    """A case whose plans include those under the surrogates and, if asked, those under the true laws.
+
+    Two inputs have no polyline, so there the band lies around the formula.
+    """
+    conduits = []
+    for name, pipe, gain in zip(case.surrogate_ids, case.conduits, gains_of(bundle, case), strict=True):
+        surrogate, law = bundle[name], None
+        error = np.array([min(surrogate.error[0], 0), max(surrogate.error[1], 0)])
+        if len(bundle.inputs) == 2:
+            band = -error[::-1]
+        else:
+            graph = graph_of(surrogate)
+            law = as_law(graph, may_be_flat=True)
+            bumps = graph.drops - law.at(graph.flows)
+            bumps *= np.abs(bumps) > 1e-12 * np.abs(graph.drops).max()
+            band = [bumps.min(), bumps.max()] + error * (holding_the_law and bundle.law != LEARNED)
+        low, high = surrogate.domain[0].clip(pipe.flow_min, pipe.flow_max).tolist()
+        conduits.append(
+            _fitted(pipe, law, gain, band=tuple((gain * band).tolist()), flow_min=low, flow_max=high)
+        )
+    return _with_conduits(case, conduits)
