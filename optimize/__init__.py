@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from optimize.embedding.pyomo_block import Embedding, embed
     from optimize.result import Progress, Result, Status
     from optimize.solving import solve
+    from optimize.studies.frontier import frontier
     from optimize.task import Settings
-    from optimize.tradeoff import frontier
 
 __all__ = [
     "Embedding",
@@ -34,7 +34,7 @@ __getattr__ = lazy_exports(
         "Status": "result",
         "cvxpy_expression": "embedding.cvxpy_expression",
         "embed": "embedding.pyomo_block",
-        "frontier": "tradeoff",
+        "frontier": "studies.frontier",
         "solve": "solving",
     },
 )

@@ -3,6 +3,7 @@
 import argparse
 import os
 from collections.abc import Sequence
+from importlib import import_module
 
 from icnn_gpu.console import run_command
 from optimize.task import FORMULATIONS, METHODS, PROBLEMS, SOLVERS, Settings
@@ -28,7 +29,7 @@ def _add_case(parser: argparse.ArgumentParser) -> None:
 def _add_planning(parser: argparse.ArgumentParser) -> None:
     _add_case(parser)
     parser.add_argument(
-        "--bundle", help="from `python -m train` (default: train one, and reuse it next time)"
+        "--bundle", help="from `python -m train`; a learned one is the flow law (default: icnn trains one)"
     )
     parser.add_argument("--problem", choices=PROBLEMS, default="operation", help="what to plan" + DEFAULT)
     parser.add_argument(
@@ -111,10 +112,4 @@ def command_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     chosen = command_parser().parse_args(arguments)
-
-    def run() -> int:
-        from optimize.commands import COMMANDS
-
-        return COMMANDS[chosen.command](chosen)
-
-    return run_command(run)
+    return run_command(lambda: import_module(f"optimize.commands.{chosen.command}").run(chosen))

@@ -31,7 +31,7 @@ def imports_of(path):
         ("icnn_gpu/planes/*.py", {"icnn_gpu.kernels", "icnn_gpu.fitting"}, set()),
         ("icnn_gpu/kernels/*.py", {"icnn_gpu.fitting"}, set()),
         ("train/*.py", {"optimize", *SOLVERS}, set()),
-        ("optimize/**/*.py", {"lightning", "wandb", "train"}, {"optimize/commands.py"}),
+        ("optimize/**/*.py", {"lightning", "wandb", "train"}, {"optimize/commands/bundles.py"}),
         ("optimize/**/*.py", USES_TORCH, {"optimize/audit/checks.py", "optimize/audit/layers.py"}),
         (
             "optimize/verify.py",

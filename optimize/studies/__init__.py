@@ -1,0 +1,1 @@
+"""Several solves that answer one question."""
