@@ -43,6 +43,11 @@ class Clock:
     def expired(self) -> bool:
         return self.remaining == 0
 
+    @property
+    def overrun(self) -> float:
+        """The seconds since the whole solve should have ended."""
+        return self._parent.overrun if self._parent else max(time.perf_counter() - self._deadline, 0.0)
+
     def part(self, seconds: float) -> "Clock":
         return Clock(seconds, self)
 

@@ -32,7 +32,7 @@ DESIGN_LAW = (
 )
 BASELINES = {"miqp": solve_miqp, "global": solve_global, "ipopt": solve_multistart}
 ABOVE_THE_PLAN = -1e-5  # A gap below this shows a bound to be wrong.
-PRICING_GRACE = 1.0  # Seconds past the time limit.
+PRICING_GRACE = 1.3  # Seconds past the time limit.
 
 
 def solve(

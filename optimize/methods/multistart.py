@@ -15,7 +15,7 @@ from optimize.methods.certified import first_plan
 from optimize.methods.outcome import Outcome
 from optimize.methods.polish import Incumbent, Polisher, better
 from optimize.model.instance import Instance, Plan
-from optimize.solvers.external import POLL_SECONDS
+from optimize.solvers.stopping import POLL_SECONDS
 from optimize.task import Settings, Task
 
 STARTS_PER_WORKER = 20  # With fewer, a process costs more time than it saves.

@@ -20,8 +20,9 @@ HOPELESS = 0.1  # A violation that no higher penalty mends, unless some cost out
 CLEAN = 2e-9  # A larger violation can still buy a visible saving.
 LARGEST_VIOLATION = 1e-7  # Far stricter than the check of the plan.
 AT_LIMIT = 1e-7  # IPOPT stops this short of a bound, which a high price would show in the cost.
+ROUNDING = 1e-13  # A smaller value is reported as zero.
 MODE_CHANGES = 4
-GRACE = 0.5  # Seconds past the time limit, to finish a plan that was found in time.
+GRACE = 1.0  # Seconds past the time limit, to finish a plan that was found in time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,7 @@ class Polisher:
         return self.checked(solution.point) if solution.converged else None
 
     def checked(self, point: np.ndarray) -> Incumbent | None:
-        program, snapped = self._program, point
+        program, snapped = self._program, np.where(np.abs(point) < ROUNDING, 0.0, point)
         for limits in (program.lower, program.upper):
             snapped = np.where((program.cost != 0) & (np.abs(point - limits) < AT_LIMIT), limits, snapped)
         for candidate in (snapped, point):

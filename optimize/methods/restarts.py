@@ -11,9 +11,8 @@ from optimize.methods.standing import Standing
 from optimize.model.instance import Instance
 from optimize.relaxation.region import Region
 
-PATIENCE = (
-    2  # MILPs without a plan before any other start is tried. Most infeasible cases are proven by then.
-)
+# MILPs without a plan before any other start is tried. Most infeasible cases are proven by then.
+PATIENCE = 2
 TRIES_IN_PASSING, TRIES_WHEN_STUCK = 4, 40
 MODE_SHUFFLE = 0.2  # The chance that a random start lets an arc's mode go.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from optimize.clock import Clock
 from optimize.prices.tangent import TOUCHING, Tangent
-from optimize.solvers.highs import Status, loaded
+from optimize.solvers.highs import Status, loaded, stop_with
 from optimize.solvers.program import Program
 
 NEARBY = 1e5  # A limit with no more room binds too, if the plan would gain by moving towards it.
@@ -31,6 +31,7 @@ class Directions:
         self._highs = loaded(
             program, presolve="off", primal_feasibility_tolerance=TOLERANCE, small_matrix_value=1e-12
         )
+        stop_with(clock, self._highs)
         self._make_stationary()
 
     def _sides(self) -> np.ndarray:

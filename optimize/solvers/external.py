@@ -1,7 +1,6 @@
-"""What SCIP and Gurobi share: programs with products of columns, and a run that a signal can stop."""
+"""What SCIP and Gurobi share: programs with products of columns."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,6 @@ import numpy as np
 from optimize.clock import Clock
 from optimize.solvers.program import Program
 
-POLL_SECONDS = 0.05
 LONGEST_TIME = 1e9
 
 
@@ -54,17 +52,3 @@ def constraints_of(
         left = product.factor * x[product.first] * second
         right = x[product.result] if product.divisor is None else x[product.result] * x[product.divisor]
         yield left <= right if product.at_most else left == right
-
-
-def run_until_stopped(run: Callable[[], None], stop: Callable[[], None], clock: Clock) -> None:
-    """The solver runs in a thread, since Python handles signals only while its main thread is free."""
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(run)
-        try:
-            while wait([running], POLL_SECONDS).not_done:
-                if clock.expired:
-                    stop()
-        except BaseException:
-            stop()
-            raise
-        running.result()

@@ -12,8 +12,9 @@ from gurobipy import GRB
 from icnn_gpu.errors import InputError
 from optimize.clock import Clock
 from optimize.solvers.answer import Answer, Tactics
-from optimize.solvers.external import LONGEST_TIME, Product, constraints_of, run_until_stopped
+from optimize.solvers.external import LONGEST_TIME, Product, constraints_of
 from optimize.solvers.program import Program
+from optimize.solvers.stopping import run_until_stopped
 
 logger = logging.getLogger(__name__)
 LICENCE_ERRORS = (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED)
@@ -48,7 +49,8 @@ def solve_with_gurobi(
         model.Params.MIPGap, model.Params.TimeLimit = gap, min(clock.remaining, LONGEST_TIME)
         model.Params.Presolve = -1 if tactics.presolve else 0
         try:
-            run_until_stopped(model.optimize, model.terminate, clock)
+            # It stops promptly, and must have done so before its model is disposed of.
+            run_until_stopped(model.optimize, model.terminate, clock, patience=np.inf)
         except gurobipy.GurobiError as error:
             if error.errno in LICENCE_ERRORS:
                 raise _refusal(error) from None

@@ -1,14 +1,18 @@
 """HiGHS on a program's arrays."""
 
+import threading
+
 import highspy
 import numpy as np
 
 from optimize.clock import Clock
 from optimize.solvers.answer import Answer, Tactics
 from optimize.solvers.program import Program
+from optimize.solvers.stopping import run_until_stopped
 
 Status = highspy.HighsModelStatus
 HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+MANY_ENTRIES = 20_000  # With fewer, HiGHS is never busy for long without a look at the clock.
 
 
 def loaded(program: Program, **options: object) -> highspy.Highs:
@@ -25,6 +29,43 @@ def loaded(program: Program, **options: object) -> highspy.Highs:
     return highs
 
 
+def stop_with(clock: Clock, highs: highspy.Highs) -> None:
+    """Let a signal end a long LP. For a short one, the calls would cost more than they save."""
+    if highs.getNumNz() >= MANY_ENTRIES:
+        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.expired))
+
+
+class _Watch:
+    """Passes a MILP's solutions on, and ends the run when the tactics or the clock say so."""
+
+    def __init__(self, highs: highspy.Highs, clock: Clock, tactics: Tactics) -> None:
+        self._clock, self._tactics, self._lock = clock, tactics, threading.Lock()
+        self._is_over = False
+        self._point: np.ndarray | None = None
+        highs.cbMipImprovingSolution.subscribe(self._on_solution)
+        highs.cbMipInterrupt.subscribe(self._on_tick)
+        highs.cbSimplexInterrupt.subscribe(self._on_tick)
+
+    def _on_solution(self, event: highspy.HighsCallbackEvent) -> None:
+        with self._lock:
+            self._point = np.array(event.data_out.mip_solution)
+            if self._tactics.on_solution and not self._is_over:
+                self._is_over = self._tactics.on_solution(self._point)
+
+    def _on_tick(self, event: highspy.HighsCallbackEvent) -> None:
+        with self._lock:
+            if self._is_over or self._clock.expired:
+                event.interrupt()
+            elif self._tactics.on_tick:
+                self._tactics.on_tick()
+
+    def leave(self) -> Answer:
+        """What a run that is still going has found. Nothing more is passed on from it."""
+        with self._lock:
+            self._is_over = True
+            return Answer(-np.inf, self._point)
+
+
 def solve_with_highs(program: Program, clock: Clock, gap: float, tactics: Tactics) -> Answer:
     highs = loaded(
         program,
@@ -38,23 +79,11 @@ def solve_with_highs(program: Program, clock: Clock, gap: float, tactics: Tactic
     )
     if tactics.start is not None:
         highs.setSolution(program.width, np.arange(program.width, dtype=np.int32), tactics.start)
-    satisfied = False
-
-    def on_solution(event: highspy.HighsCallbackEvent) -> None:
-        nonlocal satisfied
-        if tactics.on_solution and not satisfied:
-            satisfied = tactics.on_solution(np.array(event.data_out.mip_solution))
-
-    def on_tick(event: highspy.HighsCallbackEvent) -> None:
-        if tactics.on_tick:
-            tactics.on_tick()
-        if satisfied or clock.expired:
-            event.interrupt()
-
-    highs.cbMipImprovingSolution.subscribe(on_solution)
-    highs.cbMipInterrupt.subscribe(on_tick)
-    highs.cbSimplexInterrupt.subscribe(on_tick)
-    highs.run()
+    watch = _Watch(highs, clock, tactics)
+    if program.matrix.nnz < MANY_ENTRIES:
+        highs.run()
+    elif not run_until_stopped(highs.run, lambda: None, clock):
+        return watch.leave()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == Status.kInfeasible:
         return Answer(np.inf, finished=True)

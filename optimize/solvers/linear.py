@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from optimize.clock import Clock
-from optimize.solvers.highs import Status, loaded
+from optimize.solvers.highs import Status, loaded, stop_with
 from optimize.solvers.program import Program
 
 ROW_SLACK = 1e-9  # Verified bounds hold even if every row is off by this much.
@@ -64,6 +64,7 @@ class LinearProgram:
             program.cost,
         )
         self._highs = loaded(dual, presolve="off", dual_simplex_cost_perturbation_multiplier=0.0)
+        stop_with(clock, self._highs)
         self._strategy = DUAL_SIMPLEX
 
     def _slack_of(self, rows: sparse.csr_array) -> np.ndarray:

@@ -9,8 +9,9 @@ import pyscipopt
 
 from optimize.clock import Clock
 from optimize.solvers.answer import Answer, Tactics
-from optimize.solvers.external import LONGEST_TIME, Product, constraints_of, run_until_stopped
+from optimize.solvers.external import LONGEST_TIME, Product, constraints_of
 from optimize.solvers.program import Program
+from optimize.solvers.stopping import run_until_stopped
 
 logger = logging.getLogger(__name__)
 FINISHED, STOPPED_EARLY = ("optimal", "gaplimit"), ("timelimit", "userinterrupt")
@@ -35,21 +36,30 @@ def solve_with_scip(
     model.setParams({"limits/gap": gap, "limits/time": min(clock.remaining, LONGEST_TIME)})
     model.setParams({"misc/catchctrlc": False} | ({} if tactics.presolve else {"presolving/maxrounds": 0}))
 
+    point: np.ndarray | None = None
+
+    def keep_best(*_: object) -> None:
+        nonlocal point
+        best = model.getBestSol()
+        point = np.array([best[variable] for variable in x])
+
     def stop() -> None:
         # SCIP refuses in the short stages between presolving and solving. The next poll tries again.
         if model.getStageName() in ("PRESOLVING", "SOLVING"):
             with suppress(Exception):
                 model.interruptSolve()
 
+    model.attachEventHandlerCallback(keep_best, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
     try:
-        run_until_stopped(model.optimizeNogil, stop, clock)
+        if not run_until_stopped(model.optimizeNogil, stop, clock):
+            return Answer(-np.inf, point)
     except Exception as error:  # It raises plain exceptions for numerical trouble.
         logger.warning("SCIP failed: %s", error)
         return Answer(-np.inf)
     status = model.getStatus()
     if status == "infeasible" or (status == "inforunbd" and program.is_bounded):
         return Answer(np.inf, finished=True)
-    best = model.getBestSol() if model.getNSols() else None
-    point = None if best is None else np.array([best[variable] for variable in x])
+    if model.getNSols():
+        keep_best()
     bound = model.getDualbound() if status in FINISHED + STOPPED_EARLY else -np.inf
     return Answer(bound if abs(bound) < model.infinity() else -np.inf, point, status in FINISHED)
