@@ -11,7 +11,7 @@ from icnn_gpu.gas.case import ARC_TABLES
 from icnn_gpu.gas.components import Pipe, Station
 from icnn_gpu.gas.modes import modes_of
 from optimize.clock import ENDLESS, Clock
-from optimize.model.levels import levels_of, open_limits
+from optimize.model.levels import levels_of, open_limits, purchases_of
 from optimize.model.narrowing import narrowed
 from optimize.model.network import Network, network_model
 from optimize.model.system import compile_network
@@ -53,6 +53,8 @@ class Instance:
         self.units = units_for(
             self.task, ranges, self.levels, known.cost_scale if known else self.levels.cost
         )
+        # Of the stated task: narrowing lowers the prices that are out of reach.
+        self._gap_floor = min(NEAR_ZERO * float(purchases_of(task, self.levels.flow)[0]), LARGEST_FLOOR)
         self.network = network_model(self.task, ranges, self.units, clock)
         self.compiled, self.system = compile_network(self.network, clock)
         self.width = self.system.program.width
@@ -128,8 +130,7 @@ class Instance:
             tables[table][arc.id] = state
         terms = self.system.program.cost * point * units.cost
         objective, turnover = float(terms.sum()), float(np.abs(terms).sum())
-        floor = min(NEAR_ZERO * self.levels.least_purchase, LARGEST_FLOOR)
-        return Plan(tables, objective, turnover, max(abs(objective), NEAR_ZERO * turnover, floor))
+        return Plan(tables, objective, turnover, max(abs(objective), NEAR_ZERO * turnover, self._gap_floor))
 
     def point_of(self, tables: Mapping[str, Table]) -> np.ndarray:
         """The point of a plan for this network, whichever task it was made for."""

@@ -25,7 +25,6 @@ class Levels:
     flow: float
     pressure: float  # Enough to serve every node.
     cost: float  # Of a plan, as far as it can be told without one.
-    least_purchase: float  # The cheapest thing that has a price: a typical flow, a candidate or a pipe.
     # Which ranges are open. A solver cannot resolve both them and the plans.
     open_arcs: np.ndarray
     open_exchanges: np.ndarray
@@ -45,15 +44,11 @@ def levels_of(task: Task, ranges: Ranges, known_flow: float = 0.0) -> Levels:
     called_for = max(required_flow(case), traded, known_flow, _forced_flow(task, ranges))
     flow = min(ranges.typical_flow, FLOW_HEADROOM * called_for or np.inf)
     pressure = PRESSURE_HEADROOM * _pressure_called_for(case, ranges, flow)
-    sized = [pipe for pipe in case.conduits if task.is_sized(pipe)]
-    pipe_costs = [(pipe.expansion_cost or 0.0) * pipe.stated_diameter for pipe in sized]
-    purchases = np.abs([*prices * flow, *pipe_costs, *(arc.build_cost or 0.0 for arc in case.arcs)])
-    purchases = np.sort(purchases[purchases > 0]) if purchases.any() else np.ones(1)
+    purchases = purchases_of(task, flow)
     return Levels(
         flow=flow,
         pressure=pressure,
-        cost=spent + sum(pipe_costs) or float(purchases[(len(purchases) - 1) // 2]),
-        least_purchase=float(purchases[0]),
+        cost=spent + sum(_pipe_costs(task)) or float(purchases[(len(purchases) - 1) // 2]),
         open_arcs=reach_of(ranges.flow) > OPEN_FLOW * flow,
         open_exchanges=reach_of(ranges.exchange) > OPEN_FLOW * flow,
         open_nodes=ranges.squared_pressure[:, 1] > max(OPEN_PRESSURE * pressure, HIGHEST_REAL_PRESSURE) ** 2,
@@ -62,6 +57,17 @@ def levels_of(task: Task, ranges: Ranges, known_flow: float = 0.0) -> Levels:
             dtype=bool,
         ),
     )
+
+
+def _pipe_costs(task: Task) -> list[float]:
+    return [(p.expansion_cost or 0.0) * p.stated_diameter for p in task.case.conduits if task.is_sized(p)]
+
+
+def purchases_of(task: Task, flow: float) -> np.ndarray:
+    """All that has a price, the cheapest first: `flow` from each supply, each pipe and each candidate."""
+    building = (arc.build_cost or 0.0 for arc in task.case.arcs)
+    purchases = np.abs([*exchange_prices(task) * flow, *_pipe_costs(task), *building])
+    return np.sort(purchases[purchases > 0]) if purchases.any() else np.ones(1)
 
 
 def _forced_flow(task: Task, ranges: Ranges) -> float:

@@ -60,6 +60,13 @@ def _arc_readings(
         yield "ratio_", state["ratio"] or 0.0, RATIO_TOLERANCE
 
 
+def pinched_nodes(case: Case) -> list[str]:
+    """Those that cannot rise above the lowest pressure which one of their pipes allows."""
+    p_max = {node.id: node.p_max for node in case.nodes}
+    pinched = {end for p in case.conduits for end in (p.source, p.target) if p_max[end] <= p.p_min}
+    return [name for name in p_max if name in pinched]
+
+
 def in_words(limit: Mapping[str, Any]) -> str:
     name = limit["id"] if limit["kind"] == "node" else f"{limit['kind'].replace('_', ' ')} {limit['id']}"
     return f"{name} at {limit['limit']} {limit['value']:g}{UNITS.get(limit['limit'][:-4], '')}"

@@ -19,9 +19,7 @@ class Reason:
     at_least: float | None = None  # No less can mend it.
     nodes: Sequence[str] = ()
     shed: Mapping[str, float] = field(default_factory=dict)  # By node.
-    curtailed: Mapping[str, float] = field(
-        default_factory=dict
-    )  # By node: what is forced in, but cannot enter.
+    curtailed: Mapping[str, float] = field(default_factory=dict)  # What is forced in, but cannot enter.
     binding: Sequence[Mapping[str, Any]] = ()
 
     def to_dict(self) -> dict[str, Any]:

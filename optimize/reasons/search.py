@@ -14,7 +14,7 @@ from optimize.methods.outcome import Outcome
 from optimize.methods.polish import Incumbent
 from optimize.methods.rescaling import solve_in_scale
 from optimize.model.instance import Plan
-from optimize.reasons.binding import binding_limits, in_words
+from optimize.reasons.binding import binding_limits, in_words, pinched_nodes
 from optimize.reasons.reason import FLOW_UNIT, Reason, figure, listed, rounded_down, rounded_up
 from optimize.reasons.tasks import least_emissions_task, relief_task, reliefs
 from optimize.task import Settings, Task
@@ -102,17 +102,29 @@ def _relief_reason(task: Task, plan: Plan, outcome: Outcome) -> Reason:
         max(used, key=lambda pair: abs(pair[1]))
     ]
     shed, curtailed = ({node: sign * flow for node, flow in used if sign * flow > 0} for sign in (1, -1))
+    most = {(relief.node, relief.cost > 0): relief.max - relief.min for relief in reliefs(case)}
+    where_shed, where_curtailed = (
+        _places(amounts, {node: most[node, is_shed] for node in amounts})
+        for amounts, is_shed in ((shed, True), (curtailed, False))
+    )
     total = rounded_up(plan.objective)
     amount = f"{_amount(total, outcome)} {FLOW_UNIT}"
     if not curtailed:
-        message = f"The network cannot carry the demand: the least to shed is {amount}, {_places(shed)}."
+        message = f"The network cannot carry the demand: the least to shed is {amount}, {where_shed}."
     elif not shed:
         message = f"The network cannot take the supplies' minimums.{_minimums(case, curtailed)}"
-        message += f" The least to curtail is {amount}, {_places(curtailed)}."
+        message += f" The least to curtail is {amount}, {where_curtailed}."
     else:
         message = (
-            f"The network cannot carry all that is forced in and out: shed {_places(shed)}, and curtail "
-            f"{_places(curtailed)}. Together, the least is {amount}.{_minimums(case, curtailed)}"
+            f"The network cannot carry all that is forced in and out: shed {where_shed}, and curtail "
+            f"{where_curtailed}. Together, the least is {amount}.{_minimums(case, curtailed)}"
+        )
+    if task.cap is not None:
+        message += " That holds even without the cap."
+    if pinched := pinched_nodes(case):
+        message += (
+            f" The p_max of {listed(pinched)} is no higher than the p_min of a pipe there, which leaves "
+            "no room for a drop along it."
         )
     binding = binding_limits(case, plan.tables, task.problem == "design")
     if binding:
@@ -121,9 +133,11 @@ def _relief_reason(task: Task, plan: Plan, outcome: Outcome) -> Reason:
     return Reason(kind, message, total, _proven(outcome), [*shed | curtailed], shed, curtailed, binding)
 
 
-def _places(amounts: Mapping[str, float]) -> str:
+def _places(amounts: Mapping[str, float], most: Mapping[str, float]) -> str:
+    """Rounding up must not take more from a node than it has."""
     ordered = sorted(amounts, key=amounts.__getitem__, reverse=True)
-    return listed([f"{figure(rounded_up(amounts[node]))} at {node}" for node in ordered])
+    figures = ((node, rounded_up(amounts[node])) for node in ordered)
+    return listed([f"{figure(own) if own < most[node] else 'all'} at {node}" for node, own in figures])
 
 
 def _minimums(case: Case, curtailed: Mapping[str, float]) -> str:
