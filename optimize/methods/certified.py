@@ -7,12 +7,13 @@ import numpy as np
 from icnn_gpu.bundle.data import Bundle
 from optimize.clock import Clock
 from optimize.methods.branching import Branching
+from optimize.methods.mode_tree import Branch, explore, unresolved_arcs
 from optimize.methods.outcome import OnProgress, Outcome
 from optimize.methods.restarts import Restarts
 from optimize.methods.standing import Standing
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
-from optimize.relaxation.guide import guide_from
+from optimize.relaxation.guide import Guide, guide_from
 from optimize.relaxation.region import Marks, Region
 from optimize.relaxation.tightening import STALLED, Prober, Round
 from optimize.result import Table
@@ -24,25 +25,24 @@ NO_SHRINKAGE = 1e-3  # Of the ranges, in a round.
 
 
 class _Search:
-    """Holds that every plan that costs less than the cutoff lies in the region."""
+    """Holds that every plan of its branch that costs less than the cutoff lies in the region."""
 
     def __init__(
-        self,
-        instance: Instance,
-        bundle: Bundle | None,
-        settings: Settings,
-        clock: Clock,
-        on_progress: OnProgress | None,
+        self, instance: Instance, guide: Guide, solver: str | None, clock: Clock, standing: Standing
     ) -> None:
-        self._guide, self._solver, self._clock = guide_from(bundle, instance), settings.solver, clock
+        self._guide, self._solver, self._clock, self.standing = guide, solver, clock, standing
         self._region = Region(with_parallel_laws(instance.system, instance.task))
-        self.standing = Standing(instance, settings.gap, clock, on_progress)
         self._restarts = Restarts(instance, self.standing, self._region, clock)
         self._lp_use = np.zeros(instance.width)  # The most of each column that any LP solution has had.
         self._unused_prober: Prober | None = None
 
-    def run(self, until_first_plan: bool) -> None:
+    def run(self, branch: Branch, until_first_plan: bool, is_leaf: bool) -> None:
+        """A branch that can be split further gets only an LP, and one MILP while there is no plan."""
         standing = self.standing
+        for columns, value in ((branch.chosen, 1.0), (branch.excluded, 0.0)):
+            self._region.narrow(np.array(columns, dtype=int), np.array([value]), np.array([value]))
+        if branch.chosen:
+            self._region.propagate()
         self._solve_lp(polish=True)
         branching = Branching(standing, self._region, self._guide, self._solver, self._clock)
 
@@ -51,16 +51,16 @@ class _Search:
             has_enough = standing.has_outgrown_instance or (until_first_plan and bool(standing.incumbent))
             return standing.is_closed or self._clock.expired or has_enough
 
-        if not is_over():
+        if not is_over() and not branch.chosen:
             self._restarts.try_building_nothing_and_everything()
 
         # Without a plan there is no cutoff, and tightening is weak.
         stalled, shrinkage = standing.incumbent is None, 1.0
-        while not is_over():
+        while not is_over() and (is_leaf or stalled):
             if stalled:
                 is_stuck = not branching.advance(self._lp_use) and shrinkage < NO_SHRINKAGE
                 self._unused_prober = None
-                if is_over() or (not self._restarts.try_others(is_stuck) and is_stuck):
+                if is_over() or not is_leaf or (not self._restarts.try_others(is_stuck) and is_stuck):
                     break
             open_gap, tightening = standing.best - standing.bound, Round(self._region)
             for batch in tightening:
@@ -110,12 +110,22 @@ def solve_certified(
 
     The search ends early if a plan outgrows the instance. `solve_in_scale` then goes on with a new one.
     """
-    search = _Search(instance, bundle, settings, clock, on_progress)
+    guide, arcs = guide_from(bundle, instance), unresolved_arcs(instance)
+    standing = Standing(instance, settings.gap, clock, on_progress)
     if start is not None:
-        search.standing.try_start(instance.point_of(start))
-    search.run(until_first_plan)
-    standing = search.standing
-    return Outcome(standing.incumbent, min(standing.bound, standing.best) * instance.units.cost)
+        standing.try_start(instance.point_of(start))
+
+    def search(branch: Branch) -> None:
+        is_leaf = len(branch.chosen) == len(arcs)
+        _Search(instance, guide, settings.solver, clock, standing).run(branch, until_first_plan, is_leaf)
+
+    def must_stop() -> bool:
+        return (
+            clock.expired or standing.has_outgrown_instance or (until_first_plan and bool(standing.incumbent))
+        )
+
+    bound = explore(arcs, standing, search, must_stop)
+    return Outcome(standing.incumbent, min(bound, standing.best) * instance.units.cost)
 
 
 def first_plan(instance: Instance, bundle: Bundle | None, settings: Settings, clock: Clock) -> Outcome:

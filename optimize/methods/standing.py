@@ -21,9 +21,12 @@ class Standing:
         self.incumbent = Incumbent(known, instance.point_of(known.tables)) if known else None
         program = instance.system.program
         self.last_start = program.lower
-        self.verified_bound = float(
-            np.minimum(program.cost * program.lower, program.cost * program.upper).sum()
-        )
+        self._least_cost = float(np.minimum(program.cost * program.lower, program.cost * program.upper).sum())
+        self.enter_branch(-np.inf, np.inf)
+
+    def enter_branch(self, inherited: float, elsewhere: float) -> None:
+        """From here on, the bounds are those of one branch. `elsewhere` holds for all the others."""
+        self.verified_bound, self._elsewhere = max(self._least_cost, inherited), elsewhere
         self.milp_bound = -np.inf  # Kept apart, since it rests on the solver's word.
 
     @property
@@ -67,5 +70,6 @@ class Standing:
 
     def report(self) -> None:
         if self._on_progress:
-            values = (value * self._instance.units.cost for value in (self.best, min(self.bound, self.best)))
+            bound = min(self.bound, self._elsewhere, self.best)
+            values = (value * self._instance.units.cost for value in (self.best, bound))
             self._on_progress(Progress(self._clock.elapsed, *(v if np.isfinite(v) else None for v in values)))
