@@ -25,6 +25,14 @@ def two_towns(pipes=None, demand=10.0, **tables):
     return Case("two towns", **{"nodes": nodes, "supplies": supplies, "pipes": pipes} | tables)
 
 
+def needs_a_milp():
+    candidates = [
+        Pipe(f"c{i}", "a", "b", omega, build_cost=cost)
+        for i, (omega, cost) in enumerate([(0.01, 50.0), (0.09, 130.0)])
+    ]
+    return two_towns([Pipe("p", "a", "b", 0.04), *candidates], demand=15.0, supplies=two_towns().supplies[:1])
+
+
 def planned(case, problem="operation", cap=None, tax=None, **settings):
     return solve(
         case, fit_case(case, problem), problem=problem, cap=cap, tax=tax, settings=Settings(**settings)

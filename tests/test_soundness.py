@@ -28,7 +28,7 @@ from optimize.solvers.milp import solve_milp
 from optimize.solvers.program import COARSE, Program
 from optimize.task import Task
 from optimize.verify import verify_plan
-from tests.builders import planned, two_towns
+from tests.builders import needs_a_milp, planned, two_towns
 from tests.planted.network import planted_network
 from tests.random_networks import disagreement
 
@@ -115,14 +115,6 @@ def test_coarsening_only_relaxes_and_leaves_nothing_tiny():
         assert coarse.violation(point) < 1e-14
         assert (coarse.upper - coarse.lower).min() >= COARSE * (1 - 1e-9)
         assert np.abs(coarse.matrix.data).min(initial=1) >= COARSE / 100
-
-
-def needs_a_milp():
-    candidates = [
-        Pipe(f"c{i}", "a", "b", omega, build_cost=cost)
-        for i, (omega, cost) in enumerate([(0.01, 50.0), (0.09, 130.0)])
-    ]
-    return two_towns([Pipe("p", "a", "b", 0.04), *candidates], demand=15.0, supplies=two_towns().supplies[:1])
 
 
 @pytest.mark.parametrize("faulty", [True, False])
