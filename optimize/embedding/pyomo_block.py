@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,16 @@ from pyomo.common.modeling import unique_component_name
 from icnn_gpu.bundle.data import Bundle, Surrogate
 from icnn_gpu.errors import InputError
 from optimize.embedding.incremental import add_incremental
-from optimize.embedding.indexing import inputs_for, is_indexed, surrogates_for
+from optimize.embedding.indexing import (
+    inputs_for,
+    is_indexed,
+    listed_inputs,
+    only_surrogate,
+    require_source,
+    surrogates_for,
+)
 from optimize.embedding.kkt import add_kkt, affine
-from optimize.embedding.relu import add_networks, embeds_networks
+from optimize.embedding.relu import add_networks, embeds_networks, is_affine
 from optimize.embedding.scaling import scaled
 
 EQUALITIES = {"incremental": add_incremental, "kkt": add_kkt}
@@ -41,7 +49,7 @@ class Embedding:
 
 def _require_one_sided(surrogate: Surrogate, sign: int) -> None:
     if surrogate.networks and not surrogate.has_planes:
-        bends_back = not surrogate.networks[sign > 0].is_affine
+        bends_back = not is_affine(surrogate.networks[sign > 0], surrogate.domain)
     else:
         bends_back = len(surrogate.concave if sign > 0 else surrogate.convex) > 1
     if bends_back:
@@ -69,14 +77,16 @@ def _add_one_sided(block: pyo.Block, surrogate: Surrogate, inputs: Sequence[Any]
 
 
 def _block(surrogate: Surrogate, inputs: Sequence[Any], output: Any, formulation: str) -> pyo.Block:
-    if (
-        not isinstance(inputs, Sequence)
-        or len(inputs) != len(surrogate.domain)
-        or any(map(is_indexed, inputs))
-    ):
+    if len(inputs) != len(surrogate.domain) or any(map(is_indexed, inputs)):
         raise InputError(
             f"The surrogate {surrogate.id} needs a list of {len(surrogate.domain)} inputs for each output."
         )
+    for role, item in (*(("An input", each) for each in inputs), ("The output", output)):
+        if not isinstance(item, Real) and not hasattr(item, "is_potentially_variable"):
+            raise InputError(
+                f"{role} of {surrogate.id} is a {type(item).__name__}. "
+                "Give a Pyomo variable or expression, or a number."
+            )
     if formulation == "relu" and not surrogate.networks:
         raise InputError(f"The surrogate {surrogate.id} holds no networks. Use the formulation incremental.")
     surrogate, input_scales, output_scale = scaled(surrogate)
@@ -117,25 +127,26 @@ def embed(
 
     An indexed `output` embeds a batch, and gives a dict with an `Embedding` for each index.
     `surrogate` may then be a bundle, and `inputs` a list of variables with the same index, or one
-    indexed by (index, input).
+    indexed by (index, input). One part of an index such as (pipe, hour) may hold the bundle's ids.
+    Inputs that are indexed by the bundle's input names are matched by name, and others taken in order.
     """
     if formulation not in FORMULATIONS:
         raise InputError(f"formulation is {formulation!r}. Use one of: {', '.join(FORMULATIONS)}.")
+    require_source(surrogate)
+    names = getattr(surrogate, "inputs", ())
     if is_indexed(output):
         keys = list(output.index_set())
         parts = list(
             zip(
                 surrogates_for(keys, surrogate),
-                inputs_for(keys, inputs),
+                inputs_for(keys, inputs, names),
                 (output[key] for key in keys),
                 strict=True,
             )
         )
-    elif isinstance(surrogate, Surrogate) or len(surrogate) == 1:
-        one = surrogate if isinstance(surrogate, Surrogate) else surrogate[0]
-        parts = [(one, list(inputs.values()) if is_indexed(inputs) else inputs, output)]
     else:
-        raise InputError("A bundle needs an indexed output. For a single one, give one of its surrogates.")
+        one = only_surrogate(surrogate, "Give an indexed output, or one of its surrogates.")
+        parts = [(one, listed_inputs(inputs, names), output)]
     # All blocks are built before any is added, so that a refusal leaves the model as it was.
     embeddings = []
     for one, given, taken in parts:

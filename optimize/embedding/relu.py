@@ -35,6 +35,13 @@ def entering_ranges(network: Network, box: np.ndarray) -> list[np.ndarray]:
     return ranges
 
 
+def is_affine(network: Network, box: np.ndarray) -> bool:
+    """Whether no kink crosses the box. A fit may carry its affine term in a neuron that is always on."""
+    # Each layer is affine if those before it are, so the corners tell.
+    entering = network.pruned().entering(box_vertices(box))[:-1]
+    return not any(((values.min(axis=0) < 0) & (values.max(axis=0) > 0)).any() for values in entering)
+
+
 def _least_entering(network: Network, layer: int, neuron: int, box: np.ndarray) -> float:
     """The columns are the inputs, and then each earlier layer's outputs z ≥ max(0, what enters)."""
     starts = np.cumsum([0, network.inputs, *map(len, network.biases[:layer])])

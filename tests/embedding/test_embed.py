@@ -1,5 +1,6 @@
 """Surrogates in users' Pyomo and CVXPY models."""
 
+from dataclasses import replace
 from functools import cache
 
 import cvxpy as cp
@@ -172,3 +173,74 @@ def test_indices_that_do_not_fit_are_refused_and_leave_the_model_alone(outputs, 
     with pytest.raises(InputError, match=complaint):
         embed(model, small_bundle(), [model.x], model.y)
     assert not list(model.component_objects(pyo.Block))
+
+
+@cache
+def bowls():
+    return fit_functions(
+        lambda x: x.square().sum(dim=2),
+        [[[-1, 1]] * 2] * 2,
+        ids="ab",
+        inputs="pq",
+        options=FitOptions(neurons=3),
+    )
+
+
+@pytest.mark.parametrize("dense", [True, False])
+def test_inputs_that_carry_the_bundles_names_are_matched_by_name(dense):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(["a", "b"], ["q", "p"], dense=dense), pyo.Var(["a", "b"])
+    assert [x.name for x in embed(model, bowls(), model.x, model.y)["b"].inputs] == ["x[b,p]", "x[b,q]"]
+    model.p, model.q, model.z = pyo.Var(["a", "b"]), pyo.Var(), pyo.Var(["a", "b"], ["q", "r"])
+    embeddings = embed(model, bowls(), {"q": model.q, "p": model.p}, model.y)
+    assert [x.name for x in embeddings["a"].inputs] == ["p[a]", "q"]
+    with pytest.raises(InputError, match="labelled q, r, but the surrogate's are p, q"):
+        embed(model, bowls(), model.z, model.y)
+
+
+@pytest.mark.parametrize("keys", [[(1, "b"), (1, "a")], [(1, "b"), (2, "b"), (1, "a")]])
+def test_one_part_of_an_index_may_hold_the_ids(keys):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(keys), pyo.Var(keys)
+    embeddings = embed(model, bowls(), [model.x, 0.5], model.y)
+    assert [embeddings[key].surrogate.id for key in keys] == [name for _, name in keys]
+    with pytest.raises(InputError, match="could mean either"):
+        embed(model, replace(bowls(), ids=("1", "2", "a", "b")), [model.x, 0.5], model.y)
+
+
+def test_a_neuron_that_is_always_on_is_no_bend():
+    """The concave part is −2 relu(x₁ + x₂ + x₃ + 4), which is affine on the box."""
+    convex = random_surrogate(3, 1, (1,))
+    carrier = Network((np.ones((1, 3)), np.array([[-2.0]])), (np.array([4.0]), np.zeros(1)))
+    surrogate, points = replace(convex, networks=(convex.networks[0], carrier)), np.array([[0.2, -0.7, 1.1]])
+    assert solved_outputs(surrogate, points, "epigraph", 1) == (pytest.approx(surrogate(points)), 0)
+    expression = cvxpy_expression(surrogate, [cp.Variable(value=x) for x in points[0]])
+    assert expression.is_convex()
+    assert expression.value == pytest.approx(surrogate(points[0]))
+
+
+def test_arguments_of_other_kinds_are_taken_or_refused():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(), pyo.Var()
+    assert embed(model, VEE, model.x, model.y).inputs[0] is model.x
+    for arguments, complaint in (
+        (("vee", [model.x], model.y), "surrogate is a str"),
+        ((VEE, ["x"], model.y), "An input of vee is a str"),
+        ((VEE, [model.x], [model.y]), "The output of vee is a list"),
+    ):
+        with pytest.raises(InputError, match=complaint):
+            embed(model, *arguments)
+    with pytest.raises(InputError, match="The bundle has 2 surrogates"):
+        cvxpy_expression(bowls(), cp.Variable(2))
+    with pytest.raises(InputError, match="Give CVXPY expressions"):
+        cvxpy_expression(VEE, "x")
+
+
+@pytest.mark.parametrize(("high", "factor"), [(1, 1e-6), (1, 1e-9), (7e6, 1)])
+def test_any_units_give_the_same_optimum_in_cvxpy(high, factor):
+    surrogate, slope, x = parabola(0, high, factor), 0.74 * factor * high, cp.Variable()
+    kinks = -np.diff(surrogate.convex[:, 1]) / np.diff(surrogate.convex[:, 0])
+    objective = (cvxpy_expression(surrogate, x) - slope * x) / (factor * high**2)
+    cp.Problem(cp.Minimize(objective), [x >= 0, x <= high]).solve(solver="CLARABEL")
+    best = kinks[(surrogate(kinks[:, None]) - slope * kinks).argmin()]
+    assert x.value == pytest.approx(best, abs=1e-3 * high)
