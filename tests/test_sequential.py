@@ -57,12 +57,32 @@ def test_a_wrong_sign_is_named(layer, shape):
         from_sequential(given, [[0, 1]] * 2, shape=shape)
 
 
+class Positive(nn.Linear):
+    def forward(self, x):
+        return nn.functional.linear(x, self.weight.exp(), self.bias)
+
+
+class Residual(nn.Sequential):
+    def forward(self, x):
+        return super().forward(x) + x
+
+
+def hooked():
+    given = module(1, 1)
+    given[0].register_forward_pre_hook(lambda _, inputs: 2 * inputs[0])
+    return given
+
+
 @pytest.mark.parametrize(
     ("given", "complaint"),
     [
         (nn.Sequential(nn.Linear(1, 3), nn.Tanh(), nn.Linear(3, 1)), "layer 1 is a Tanh"),
         (nn.Sequential(nn.Linear(1, 3), nn.ReLU(), nn.Linear(3, 2)), "one output"),
         (nn.Linear(1, 1), "is a Linear"),
+        (None, "is a NoneType"),
+        (nn.Sequential(nn.Linear(1, 3), nn.ReLU(), Positive(3, 1)), "layer 2 has a forward method"),
+        (Residual(*module(1, 1)), "Network 0 has a forward method"),
+        (hooked(), "layer 0 has a forward method or a hook"),
         (module(2, 1), "domain has the shape"),
         ([module(1, 1), module(1, 2)], "differ in size"),
     ],
@@ -70,3 +90,18 @@ def test_a_wrong_sign_is_named(layer, shape):
 def test_other_modules_are_refused(given, complaint):
     with pytest.raises(InputError, match=complaint):
         from_sequential(given, [[0, 1]])
+
+
+def test_parametrized_weights_count_as_they_act_and_each_neuron_once():
+    given = module(2, 2, torch.clone).double()
+    nn.utils.parametrize.register_parametrization(given[4], "weight", nn.Softplus())
+    bundle, points = from_sequential(nn.ModuleList([given]), [[0, 1]] * 2), torch.rand(20, 2).double()
+    np.testing.assert_allclose(bundle[0](points.numpy()), given(points).detach()[:, 0], atol=1e-12)
+    assert bundle.neuron_counts.tolist() == [10]
+
+
+def test_arguments_of_the_wrong_kind_are_refused():
+    with pytest.raises(InputError, match="is a Bundle"):
+        to_sequential(small_bundle())
+    with pytest.raises(InputError, match="domain is not an array"):
+        from_sequential(module(2, 1), [[0, 1], [0]])
