@@ -25,6 +25,20 @@ def networks_of(part: Part) -> Networks:
     return Networks(*(tuple(map(torch.tensor, arrays)) for arrays in (part.weights, part.biases, part.skips)))
 
 
+def _as_tensor(points: np.ndarray | torch.Tensor) -> torch.Tensor:
+    remedy = "Give an array of real numbers."
+    if not isinstance(points, torch.Tensor):
+        try:
+            array = np.asarray(points)
+            kind = {"f4": "f4", "c8": "c16", "c16": "c16"}.get(array.dtype.str[1:], "f8")
+            points = torch.from_numpy(np.require(array, kind, ["C", "W"]))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"points cannot be read ({error}). {remedy}") from None
+    if points.is_complex():
+        raise InputError(f"points is complex. {remedy}")
+    return points if points.dtype == torch.float32 else points.double()
+
+
 def evaluate(
     bundle: Bundle,
     points: np.ndarray | torch.Tensor,
@@ -41,11 +55,11 @@ def evaluate(
     """
     if outside not in OUTSIDE:
         raise InputError(f"outside is {outside!r}. Use one of: {', '.join(OUTSIDE)}.")
-    is_tensor = isinstance(points, torch.Tensor)
-    tensor = (
-        points if isinstance(points, torch.Tensor) else torch.from_numpy(np.require(points, None, ["C", "W"]))
-    )
-    tensor = tensor if tensor.dtype == torch.float32 else tensor.double()
+    if not isinstance(bundle, Bundle):
+        raise InputError(
+            f"bundle is a {type(bundle).__name__}. Give a Bundle, or call a single surrogate on its points."
+        )
+    is_tensor, tensor = isinstance(points, torch.Tensor), _as_tensor(points)
     if bundle.has_planes:
         upper = evaluate_planes(torch.from_numpy(bundle.convex.padded_planes), tensor, gradient, active)
         lower = evaluate_planes(torch.from_numpy(-bundle.concave.padded_planes), tensor, gradient, active)

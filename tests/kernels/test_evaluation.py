@@ -87,3 +87,17 @@ def test_evaluating_a_bundle(meshed_bundle, problem):
     assert evaluate(bundle, points, outside="extrapolate").value[3, 5] == pytest.approx(
         bundle[3](points[3, 5])
     )
+
+
+def test_points_of_any_real_type_are_read_and_others_refused(meshed_bundle):
+    bundle, points = meshed_bundle("operation"), np.array([[0.5], [-0.25]])
+    expected = evaluate(bundle, points, outside="extrapolate").value
+    for kind in (object, ">f8"):
+        np.testing.assert_array_equal(
+            evaluate(bundle, points.astype(kind), outside="extrapolate").value, expected
+        )
+    for bad in ([["a"]], [[0], [0, 1]], points * 1j):
+        with pytest.raises(InputError, match="Give an array of real numbers"):
+            evaluate(bundle, bad)
+    with pytest.raises(InputError, match="is a Surrogate"):
+        evaluate(bundle[0], points)
