@@ -54,6 +54,13 @@ def _upright_kinks(count: int, inputs: int, like: Tensor) -> Tensor:
     return torch.cat([torch.eye(inputs).to(like).repeat(each, 1), places[:, None]], dim=1)
 
 
+def _at_quantiles(kinks: Tensor, samples: Samples) -> Tensor:
+    """(networks, count, 2): kinks of one input, as evenly among the samples as they were in the box."""
+    facing = kinks[:, 0].expand(len(samples.values), -1)
+    places = samples.quantiles((1 - kinks[:, 1] * facing) / 2)
+    return torch.stack([facing, -facing * places], dim=2)
+
+
 def first_kinks(
     layout: Layout, counts: Tensor, samples: Samples, share: float, generator: Generator, attempt: int = 0
 ) -> Shallow:
@@ -68,18 +75,19 @@ def first_kinks(
         kinks = _upright_kinks(count, inputs, samples.values)
     else:
         kinks = _random_kinks(count, inputs, generator, samples.values)
-    count = len(kinks)
+    count, kinks = len(kinks), _at_quantiles(kinks, samples) if samples.may_crowd else kinks
     terms = torch.nn.functional.pad(samples.points, (0, 1), value=1.0)
     free = terms if carrier or layout.affine else terms[..., -1:]
-    design = torch.cat([(terms @ kinks.T).relu(), free], dim=2)
+    design = torch.cat([(terms @ kinks.mT).relu(), free], dim=2)
     weighted = design * samples.weights[..., None]
     normal = weighted.mT @ design + RIDGE * torch.eye(design.shape[2]).to(design)
     sizes = (samples.values[:, None] @ torch.linalg.solve(normal, weighted.mT).mT)[:, 0]
     shallow.rows[:, -1, -free.shape[2] :] = sizes[:, count:]
+    kinks = kinks.expand(len(sizes), -1, -1)
     for sign in layout.signs:
         ranked, order = (sign * sizes[:, :count]).relu().sort(dim=1, descending=True, stable=True)
         net, slot, rank = _ranked(shallow.slots == sign, count)
-        shallow.rows[net, slot] = ranked[net, rank, None] * kinks[order[net, rank]]
+        shallow.rows[net, slot] = ranked[net, rank, None] * kinks[net, order[net, rank]]
     return shallow
 
 
@@ -90,14 +98,26 @@ def _ranked(chosen: Tensor, most: int | Tensor) -> tuple[Tensor, Tensor, Tensor]
     return net, slot, rank[net, slot]
 
 
-def _merged(shallow: Shallow, seen: Descent) -> Tensor:
+def _stretch(rows: Tensor, samples: Samples, room: Tensor) -> Tensor:
+    """(networks, neurons): the share of the box that each kink's `room`, a share of the samples, takes.
+
+    It is relative to even samples. Measurements often crowd where a function is steep, as on a log scale.
+    """
+    if not samples.may_crowd:
+        return torch.ones_like(room)
+    below = samples.shares_below((-rows[:, :-1, 1] / rows[:, :-1, 0]).nan_to_num())
+    low, high = (below - room).clamp(min=0), (below + room).clamp(max=1)
+    return (samples.quantiles(high) - samples.quantiles(low)) / (2 * (high - low))
+
+
+def _merged(shallow: Shallow, seen: Descent, stretch: Tensor) -> Tensor:
     """The rows, with each weak neuron handed over to its partner, which leaves it idle."""
     rows, signs, neurons = shallow.rows.clone(), seen.networks.signs, shallow.slots.shape[1]
     size, alive = rows[..., :-1].norm(dim=2), signs[:, :-1] != 0
     size[:, -1] = torch.inf
     # A kink's effect is its size, times the room between it and the next kink or the boundary.
     own, partners = size[:, :-1], size.gather(1, seen.partner)
-    effect = own * (1 - seen.agreement.abs())
+    effect = own * (1 - seen.agreement.abs()) * stretch
     average = effect.sum(dim=1, keepdim=True) / alive.sum(dim=1, keepdim=True)
     junior = (own < partners) | (
         (own == partners) & (torch.arange(neurons, device=rows.device) > seen.partner)
@@ -128,15 +148,19 @@ def _wanted_kinks(networks: Folded, samples: Samples, sign: int, candidates: Ten
 
 def revived(shallow: Shallow, samples: Samples, seen: Descent, generator: Generator) -> Shallow:
     """Nearly the same functions, in which idle and weak neurons have become halves of the sharpest kinks."""
-    rows, (neurons, terms) = _merged(shallow, seen), shallow.rows[0, :-1].shape
-    size, room = rows[:, :-1, :-1].norm(dim=2), ((1 - seen.agreement.abs()) / 2).clamp(min=0.5 / neurons)
+    neurons, terms = shallow.rows[0, :-1].shape
+    room = ((1 - seen.agreement.abs()) / 2).clamp(min=0.5 / neurons)
+    stretch = _stretch(shallow.rows, samples, room)
+    rows, room = _merged(shallow, seen, stretch), room * stretch
+    size = rows[:, :-1, :-1].norm(dim=2)
     turns = TURNING * _normal(generator, rows, neurons, terms - 1) * (terms > 2) / (terms - 1) ** 0.5
     candidates = _random_kinks(2 * neurons, terms - 1, generator, rows)
     for sign in (1, -1):
         own = shallow.slots == sign
         alive = (own & (size > 0)).sum(dim=1, keepdim=True)
         net, slot, rank = _ranked(own & (size == 0), alive)
-        sharpest = (size * own).argsort(dim=1, descending=True, stable=True)[net, rank]
+        sharpness = (size * stretch).where(own & (size > 0), -1)
+        sharpest = sharpness.argsort(dim=1, descending=True, stable=True)[net, rank]
         half = rows[net, sharpest] / 2
         apart = (
             torch.cat([turns[rank], PARTING * room[net, sharpest, None]], dim=1)

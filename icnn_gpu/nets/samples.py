@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 
 
@@ -16,16 +17,32 @@ class Samples:
     points: Tensor  # (targets, points, inputs)
     values: Tensor  # (targets, points)
     weights: Tensor  # (targets, points); each row sums to 1, and 0 marks a point that does not count
+    is_even: bool = False  # Whether the points are known to be spread evenly.
 
     def __getitem__(self, rows: slice | Tensor) -> "Samples":
         def chosen(tensor: Tensor) -> Tensor:
             return tensor[rows] if len(tensor) == len(self.values) else tensor
 
-        return Samples(chosen(self.points), self.values[rows], chosen(self.weights))
+        return Samples(chosen(self.points), self.values[rows], chosen(self.weights), self.is_even)
 
     @property
     def each_points(self) -> Tensor:
         return self.points.expand(len(self.values), -1, -1)
+
+    @property
+    def may_crowd(self) -> bool:
+        """Whether they are the user's own, of one input. Those that count are then in rising order."""
+        return self.points.shape[2] == 1 and not self.is_even
+
+    def quantiles(self, shares: Tensor) -> Tensor:
+        """For one input: the places below which these (targets, any) shares of the weight lie."""
+        index = torch.searchsorted(self.weights.cumsum(dim=1), shares.clamp(1e-9, 1 - 1e-9))
+        return self.points[..., 0].gather(1, index)
+
+    def shares_below(self, places: Tensor) -> Tensor:
+        """The inverse of `quantiles`."""
+        index = torch.searchsorted(self.points[..., 0].cummax(dim=1).values, places)
+        return torch.nn.functional.pad(self.weights.cumsum(dim=1), (1, 0)).gather(1, index)
 
     def counted(self, residual: Tensor) -> Tensor:
         return residual if self.weights.all() else residual * (self.weights > 0)
@@ -38,4 +55,4 @@ class Samples:
 
 def evenly_weighted(points: Tensor, values: Tensor) -> Samples:
     """From (points, inputs) that all targets share."""
-    return Samples(points[None], values, values.new_full((1, len(points)), 1 / len(points)))
+    return Samples(points[None], values, values.new_full((1, len(points)), 1 / len(points)), is_even=True)

@@ -1,5 +1,7 @@
 """Held-out errors, and tolerances for users' own functions."""
 
+import re
+
 import numpy as np
 import pytest
 import torch
@@ -60,3 +62,29 @@ def test_a_tolerance_below_the_noise_is_refused():
         InputError, match=r"function fuel: \d+ neurons still leave .* Give a larger tolerance"
     ):
         fit_samples([points], [values], ids=["fuel"], tolerance=0.05)
+
+
+@pytest.mark.parametrize("decades", [2, 3, 4])
+@pytest.mark.parametrize("function", [np.reciprocal, lambda x: -np.log(x)], ids=["reciprocal", "log"])
+def test_samples_on_a_log_scale_are_followed_where_they_crowd(function, decades):
+    points = [10 ** np.random.default_rng(count).uniform(0, decades, (count, 1)) for count in (250, 400)]
+    for surrogate in fit_samples(points, [function(x[:, 0]) for x in points]):
+        fresh = np.geomspace(*surrogate.domain[0], 2000)
+        error = surrogate(fresh[:, None]) - function(fresh)
+        assert np.sqrt(np.mean(error**2)) < 0.004 * np.ptp(function(fresh))
+
+
+def test_a_bend_between_the_evaluated_points_warns_with_its_size(caplog):
+    bundle = fit_functions(lambda x: 1 / x[..., 0], [[[0.1, 1]], [[1e-4, 1]]], ids=["mild", "steep"])
+    (message,) = caplog.messages
+    stated = float(re.search(r"function steep bends too sharply .* about (\S+),", message)[1])
+    fresh = np.geomspace(1e-4, 1, 2000)
+    assert stated == pytest.approx(np.abs(bundle["steep"](fresh[:, None]) - 1 / fresh).max(), rel=0.3)
+
+
+def test_samples_that_lie_in_a_plane_warn(caplog):
+    free = np.random.default_rng(0).uniform(0, 1, (80, 3))
+    tied = np.column_stack([free[:, :2], free[:, :2].sum(axis=1)]).round(3)
+    fit_samples([free, tied], [free[:, 0], tied[:, 0]], ids=["free", "tied"], shape="convex+concave")
+    (message,) = caplog.messages
+    assert "function tied has samples in which one input follows linearly" in message
