@@ -1,5 +1,6 @@
 """Running a sweep without a server: Optuna chooses the trials, and a journal file makes it resumable."""
 
+import math
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -13,7 +14,7 @@ from icnn_gpu.console import Exit, format_table, note, printable
 from icnn_gpu.errors import InputError
 from icnn_gpu.files import require_writable, write_atomically, write_csv
 from train.options import options_from
-from train.run import run_training
+from train.run import Trained, run_training
 from train.sweep_file import Sweep, read_sweep
 
 DEFAULT_TRIALS = 20
@@ -50,6 +51,21 @@ def _ranked_by(sweep: Sweep, study: optuna.Study) -> str:
     return "held_out_error" if held_out and sweep.metric == "relative_error" else sweep.metric
 
 
+def _metrics_of(trained: Trained) -> dict[str, float]:
+    """With more than two inputs, planes are not counted, and 0 would pass for the smallest."""
+    metrics = trained.metrics
+    return (
+        metrics
+        if trained.bundle.has_planes
+        else {name: metrics[name] for name in metrics if name != "planes"}
+    )
+
+
+def _size(trial: optuna.trial.FrozenTrial) -> tuple[float, float]:
+    metrics = trial.user_attrs.get("metrics", {})
+    return metrics.get("planes", math.inf), metrics.get("neurons_used", math.inf)
+
+
 def _work(sweep: Sweep, folder: Path, trials: int, seed: int) -> None:
     study = _study(sweep, folder, seed)
     for _ in range(trials):
@@ -64,7 +80,7 @@ def _work(sweep: Sweep, folder: Path, trials: int, seed: int) -> None:
         )
         config = flags.pop("config", None)
         try:
-            metrics = run_training(options_from(flags, config), group=folder.resolve().name).metrics
+            metrics = _metrics_of(run_training(options_from(flags, config), group=folder.resolve().name))
             if sweep.metric not in metrics:
                 raise InputError(f"This run has no {sweep.metric}. Choose another metric.")
         except Exception as error:  # One trial's failure, even a lack of memory, must not end the sweep.
@@ -123,8 +139,15 @@ def run_sweep(file: str, trials: int | None, out: str | None, workers: int) -> i
 def _report(study: optuna.Study, sweep: Sweep, folder: Path) -> None:
     finished = _finished(study)
     metric = _ranked_by(sweep, study)
-    sampled = any("held_out_error" in trial.user_attrs.get("metrics", {}) for trial in finished)
-    shown = list(dict.fromkeys(["planes", *["neurons_used"] * sampled, "relative_error", metric]))
+    measured = {name for trial in finished for name in trial.user_attrs.get("metrics", {})}
+    sampled = bool(measured) and "pressure_error" not in measured
+    sizes = ["planes"] * ("planes" in measured or not measured) + ["neurons_used"] * sampled
+    shown = list(dict.fromkeys([*sizes, "relative_error", metric]))
+    if sampled and metric == "relative_error":
+        note(
+            "warning: the samples are too few for a held-out error, so this ranking rewards fitting their "
+            "noise. Add samples."
+        )
     rows = [
         [
             trial.number,
@@ -132,9 +155,7 @@ def _report(study: optuna.Study, sweep: Sweep, folder: Path) -> None:
             *map(trial.user_attrs.get("metrics", {}).get, shown),
             trial.user_attrs.get("fault"),
         ]
-        for trial in sorted(
-            finished, key=lambda trial: trial.user_attrs.get("metrics", {}).get("planes", float("inf"))
-        )
+        for trial in sorted(finished, key=_size)
     ]
     header = ["trial", *sweep.varied, *shown, "failure"]
     write_csv(folder / "trials.csv", header, rows)
@@ -146,8 +167,7 @@ def _report(study: optuna.Study, sweep: Sweep, folder: Path) -> None:
 
     def rank(trial: optuna.trial.FrozenTrial) -> tuple[float, ...]:
         """Among equally good trials, a smaller one means fewer binaries."""
-        metrics = trial.user_attrs["metrics"]
-        return sign * float(f"{metrics[metric]:.6g}"), metrics["planes"], metrics.get("neurons_used", 0)
+        return sign * float(f"{trial.user_attrs['metrics'][metric]:.6g}"), *_size(trial)
 
     best = min(complete, key=rank)
     try:
