@@ -18,6 +18,7 @@ from optimize.task import Task
 TYPICAL_FLOW, TOP_PRESSURE, TYPICAL_COST = 10.0, 10.0, 100.0  # In model units.
 # Units come in steps of these factors, so that parts of like size share one.
 FLOW_STEP, PRESSURE_STEP = 30.0, 4.0
+NOTHING = 1e-12  # Of the typical size. A smaller one is rounding, and its own unit would make IPOPT fail.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Units:
 
 def _in_steps(sizes: np.ndarray, typical: float, step: float) -> np.ndarray:
     """`typical`, moved by the whole steps that lie between it and each size, but by at most one upwards."""
-    steps = np.trunc(np.log(np.where(sizes > 0, sizes, typical) / typical) / np.log(step))
+    steps = np.trunc(np.log(np.where(sizes > NOTHING * typical, sizes, typical) / typical) / np.log(step))
     return typical * step ** steps.clip(max=1)
 
 

@@ -21,6 +21,7 @@ SAME_COST = 1e-7  # Of the plan's.
 SAME_PRICE = 1e-6
 # Other modes are tried until the tries add up to this many arcs, so that pricing never outlasts a solve.
 MODE_EFFORT = 2000
+RELIEVED = 0.01  # An arc that is left with this share of its flow may as well be shut.
 Tables = Mapping[str, Table]
 
 
@@ -95,16 +96,30 @@ class _Pricing:
 
     def _with_mode(self, tables: Tables, tangent: Tangent, arc: int, mode: Mode) -> Tables | None:
         """A plan of the same cost with this arc in another mode, if there is one."""
-        table, name = self._names[arc]
-        changed = {**tables, table: {**tables[table], name: {**tables[table][name], "mode": mode.name}}}
+        changed = self._renamed(tables, arc, mode.name)
         if tangent.fits(arc, mode):
             return changed
         instance, polisher = self._solver
         found = polisher.descend(instance.point_of(changed))[1]
-        is_as_cheap = (
-            found and abs(found.plan.objective - self._plan.objective) <= SAME_COST * self._plan.cost_scale
-        )
-        return found.plan.tables if found and is_as_cheap else None
+        if found and not self._is_as_cheap(found.plan):
+            # Other arcs may have to follow, as a regulator must shut when its bypass opens.
+            shut = self._with_relieved_arcs_shut(found.plan.tables, tangent)
+            found = polisher.descend(instance.point_of(shut))[1] if shut is not found.plan.tables else None
+        return found.plan.tables if found and self._is_as_cheap(found.plan) else None
+
+    def _renamed(self, tables: Tables, arc: int, mode: str) -> Tables:
+        table, name = self._names[arc]
+        return {**tables, table: {**tables[table], name: {**tables[table][name], "mode": mode}}}
+
+    def _with_relieved_arcs_shut(self, tables: Tables, before: Tangent) -> Tables:
+        for index, (arc, (table, name)) in enumerate(zip(self._task.case.arcs, self._names, strict=True)):
+            is_relieved = abs(tables[table][name]["flow"]) < RELIEVED * abs(before.states[index]["flow"])
+            if is_relieved and any(mode.name == "closed" for mode in modes_of(arc)):
+                tables = self._renamed(tables, index, "closed")
+        return tables
+
+    def _is_as_cheap(self, other: Plan) -> bool:
+        return abs(other.objective - self._plan.objective) <= SAME_COST * self._plan.cost_scale
 
 
 def _is_shut(state: Mapping[str, object]) -> bool:

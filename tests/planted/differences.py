@@ -8,7 +8,8 @@ from tests.planted.judge import solved
 from tests.planted.network import Planted
 
 GAP = 1e-7
-STEPS = (1e-3, 1e-4, 1e-5)  # Of the flow at hand. A step that crosses a kink is followed by a shorter one.
+# Of the flow at hand. A step that crosses a kink is followed by a shorter one.
+STEPS = (1e-3, 1e-4, 1e-5, 1e-6)
 AGREEMENT = 0.01  # Of the price, or of the cheapest supply's.
 
 

@@ -16,6 +16,11 @@ def test_prices_match_one_sided_differences(seed):
     assert list(differences.wrong_prices(planted_network(seed, most_nodes=6), most_nodes=3)) == []
 
 
+@pytest.mark.parametrize("seed", [75, 132], ids=["where nothing is bought", "as a regulator shuts"])
+def test_one_more_unit_may_need_a_valve_to_open(seed):
+    assert list(differences.wrong_prices(planted_network(seed, most_nodes=14), most_nodes=3)) == []
+
+
 def test_the_differences_notice_a_wrong_price(monkeypatch):
     def with_dearer_gas(planted, **settings):
         result = solved(planted, **settings)
