@@ -226,9 +226,8 @@ def _split(text: str, delimiter: str, name: str, is_whole: bool = True) -> Itera
         raise InputError(f"{name}, row {reader.line_num}: {error}. Look for an unclosed quote.") from error
 
 
-def csv_sheet(data: bytes, name: str, columns: Collection[Column | str], notes: Notes | None = None) -> Sheet:
-    """Split a text table with the delimiter under which the most of `columns` appear in one line."""
-    text = decode(data, name, notes)
+def delimiter_of(text: str, name: str, columns: Collection[Column | str]) -> str:
+    """The one under which the most of `columns` appear in one line."""
     vocabulary = Vocabulary(_plain(column) if isinstance(column, str) else column for column in columns)
 
     def matches(delimiter: str) -> tuple[int, bool]:
@@ -238,7 +237,15 @@ def csv_sheet(data: bytes, name: str, columns: Collection[Column | str], notes: 
         splits = delimiter != "," and 2 * sum(len(cells) > 1 for _, cells in opening) > len(opening)
         return header_position(opening, vocabulary)[0], splits
 
-    delimiter = max(",;\t|", key=matches)
+    return max(",;\t|", key=matches)
+
+
+def csv_sheet(data: bytes, name: str, columns: Collection[Column | str], notes: Notes | None = None) -> Sheet:
+    text = decode(data, name, notes)
+    return split_sheet(text, name, delimiter_of(text, name, columns), notes)
+
+
+def split_sheet(text: str, name: str, delimiter: str, notes: Notes | None = None) -> Sheet:
     lines = list(filled_lines(_split(text, delimiter, name), name))
     if notes and '"' in text:
         _doubt_swallowed_rows(name, lines, delimiter, notes)
