@@ -12,8 +12,8 @@ from torch import nn
 
 from icnn_gpu.bundle.data import CUSTOM, Bundle, Surrogate
 from icnn_gpu.errors import InputError
-from icnn_gpu.fitting.export import part_of
 from icnn_gpu.fitting.jobs import checked_box, checked_names, signs_of
+from icnn_gpu.fitting.parts import part_of
 from icnn_gpu.nets.networks import Networks
 
 

@@ -61,7 +61,8 @@ def _run(arguments: Sequence[str]) -> int:
     flags = parse_flags(arguments)
     config = flags.pop("config", None)
     options = options_from(flags, config)
-    from train.run import run_training, summary_of
+    from train.run import run_training
+    from train.summary import summary_of
 
     trained = run_training(options)
     if trained.path:

@@ -3,15 +3,16 @@
 import numpy as np
 
 from icnn_gpu.bundle.data import Bundle
-from icnn_gpu.bundle.quality import error_over_limit, relative_errors, relative_held_out_errors
+from icnn_gpu.bundle.pipes import pressure_errors
+from icnn_gpu.bundle.quality import error_over_limit, off_nameplate, relative_errors, relative_held_out_errors
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.domains import pressure_error_of
 
 METRICS = (
     "relative_error",
     "pressure_error",
     "error_over_limit",
     "held_out_error",
+    "held_out_bar",
     "planes",
     "neurons_used",
     "seconds",
@@ -22,11 +23,10 @@ def bundle_metrics(bundle: Bundle, case: Case | None, seconds: float) -> dict[st
     """Each error is that of the worst surrogate. Those that do not apply are left out."""
     errors = {
         "relative_error": relative_errors(bundle),
-        "pressure_error": pressure_error_of(case, bundle.largest_errors, len(bundle.inputs) == 2)
-        if case
-        else None,
+        "pressure_error": pressure_errors(case, bundle) if case else None,
         "error_over_limit": error_over_limit(bundle),
         "held_out_error": relative_held_out_errors(bundle),
+        "held_out_bar": bundle.held_out_bar,
     }
     worst = {
         name: float(np.nanmax(values, initial=0)) for name, values in errors.items() if values is not None
@@ -37,7 +37,13 @@ def bundle_metrics(bundle: Bundle, case: Case | None, seconds: float) -> dict[st
 
 def surrogate_table(bundle: Bundle) -> tuple[list[str], list[list[object]]]:
     """One row for each surrogate, the worst first."""
-    relative, over_limit = relative_errors(bundle), error_over_limit(bundle)
+    relative = relative_errors(bundle)
+    optional = {
+        "error_over_limit": error_over_limit(bundle),
+        "held_out_error": bundle.held_out_error,
+        "held_out_bar": bundle.held_out_bar,
+        "off_nameplate": off_nameplate(bundle),
+    }
     columns = {
         "id": bundle.ids,
         "low": bundle.domain[:, 0, 0].tolist(),
@@ -45,7 +51,6 @@ def surrogate_table(bundle: Bundle) -> tuple[list[str], list[list[object]]]:
         "planes": bundle.plane_counts.tolist(),
         "error": bundle.largest_errors.tolist(),
         "relative_error": relative.tolist(),
-        **({} if over_limit is None else {"error_over_limit": over_limit.tolist()}),
-        **({} if bundle.held_out_error is None else {"held_out_error": bundle.held_out_error.tolist()}),
+        **{name: values.tolist() for name, values in optional.items() if values is not None},
     }
     return list(columns), [[column[row] for column in columns.values()] for row in np.argsort(-relative)]

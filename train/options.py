@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from icnn_gpu.errors import InputError
-from icnn_gpu.fitting.options import FitOptions, option
+from icnn_gpu.fitting.options import LEARNED_NEURONS, FitOptions, option
 from icnn_gpu.gas.readers.numbers import parse_number
 from icnn_gpu.gas.readers.settings import read_yaml, require_known, setting_name
 
-INPUT_FILES = ("case", "samples", "scenario", "supplies")
+INPUT_FILES = ("case", "samples", "readings", "scenario", "supplies")
 _NOTHING = ("", "none", "null", "~")
 _FLAGS = {
     "true": True,
@@ -29,7 +29,8 @@ class TrainOptions(FitOptions):
     case: str | None = option(None, str, "a built-in name, a folder or a file")
     scenario: str | None = option(None, str, "the nomination of a GasLib network")
     supplies: str | None = option(None, str, "a CSV to lay over the case's supplies")
-    strict: bool = option(False, bool, "treat the case's warnings as errors")
+    readings: str | None = option(None, str, "a CSV of pipe, flow, p_from and p_to to learn the laws from")
+    strict: bool = option(False, bool, "treat the warnings about the case and the readings as errors")
     problem: str = option(
         "operation", str, "design adds the diameter as an input", choices=("operation", "design", "expansion")
     )
@@ -58,6 +59,8 @@ class TrainOptions(FitOptions):
         super().__post_init__()
         if (self.case is None) == (self.samples is None):
             raise InputError("Give either --case or --samples. For a first run: --case belgium-meshed.")
+        if self.readings and not self.case:
+            raise InputError("--readings belong to the pipes of a case. Give --case in place of --samples.")
 
 
 OPTIONS = {spec.name: spec for spec in fields(TrainOptions)}
@@ -114,8 +117,9 @@ def options_from(flags: Mapping[str, str], config: str | None = None) -> TrainOp
     """Flags take precedence over the config file."""
     stored = with_files_beside(typed_settings(read_yaml(config), config), config) if config else {}
     given = typed_settings(flags, "the command line")
+    usual: dict[str, Any] = {"neurons": LEARNED_NEURONS} if (stored | given).get("readings") else {}
     try:
-        return TrainOptions(**stored | given)
+        return TrainOptions(**usual | stored | given)
     except InputError as error:
         culprit = str(error).partition(" ")[0]
         raise InputError(

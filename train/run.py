@@ -5,13 +5,11 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.bundle.matching import DEFAULT_FOLDER, default_bundle_path
 from icnn_gpu.bundle.plots import plot_fits, require_picture_name
 from icnn_gpu.bundle.storage import save_bundle, save_planes
-from icnn_gpu.console import note, printable
+from icnn_gpu.console import note
 from icnn_gpu.errors import InputError
 from icnn_gpu.files import require_writable
 from icnn_gpu.gas.case import Case
@@ -31,7 +29,7 @@ def _bundle_path(options: TrainOptions, case: Case | None) -> Path:
     if options.out:
         return Path(options.out)
     path = (
-        default_bundle_path(case, options.problem)
+        default_bundle_path(case, options.problem, learned=bool(options.readings))
         if case
         else DEFAULT_FOLDER / f"{Path(str(options.samples)).stem}.safetensors"
     )
@@ -70,7 +68,7 @@ def run_training(options: TrainOptions, group: str | None = None) -> Trained:
     from train.samples import read_samples
 
     if case:
-        job = case_job(case, options.problem, options.tolerance)
+        job = case_job(case, options.problem, options.tolerance, None, options.readings, options.strict)
     else:
         job = read_samples(
             Path(str(options.samples)), options.inputs, options.value, options.shape, options.tolerance
@@ -102,33 +100,3 @@ def run_training(options: TrainOptions, group: str | None = None) -> Trained:
 def train(options: TrainOptions) -> Bundle:
     """Do what `python -m train` does, and return the bundle that it wrote."""
     return run_training(options).bundle
-
-
-def summary_of(trained: Trained) -> str:
-    metrics, bundle = trained.metrics, trained.bundle
-    errors = [] if bundle.certified else [f"{bundle.largest_errors.max():.3g}"]
-    errors += [f"{metrics['relative_error']:.3%} of the peak value"]
-    errors += [f"{metrics['pressure_error']:.3g} bar"] if "pressure_error" in metrics else []
-    errors += (
-        [f"{metrics['error_over_limit']:.3f} × the limit for its neurons"]
-        if "error_over_limit" in metrics
-        else []
-    )
-    kind = "exact" if bundle.certified else "on the samples; not certified"
-    size = (
-        f"{metrics['planes']:,} hyperplanes" if bundle.has_planes else f"{metrics['neurons_used']:,} neurons"
-    )
-    lines = [
-        f"Wrote {trained.path}: {len(bundle):,} surrogates with {size}.",
-        f"Largest error ({kind}): {', '.join(errors)}.",
-    ]
-    if bundle.held_out_error is not None:
-        lines.append(
-            f"Held-out error (root mean square, of the worst function): "
-            f"{np.nanmax(bundle.held_out_error):.3g}, {metrics['held_out_error']:.3%} of the peak value."
-        )
-    if not bundle.certified and (
-        few := len(bundle) if bundle.held_out_error is None else np.isnan(bundle.held_out_error).sum()
-    ):
-        lines.append(f"{few:,} of the functions have too few samples for a held-out error.")
-    return printable("\n".join(lines))

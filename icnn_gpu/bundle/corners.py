@@ -53,3 +53,11 @@ def as_law(graph: Graph, may_be_flat: bool) -> Graph:
     """
     backward = -_convex_side(-graph.flows[::-1], -graph.drops[::-1], may_be_flat)[:, ::-1]
     return Graph(*np.hstack([backward, np.zeros((2, 1)), _convex_side(*graph, may_be_flat)]))
+
+
+def misshape(graph: Graph) -> float:
+    """How far the graph is from a law that rises throughout, as a share of its largest drop."""
+    law = as_law(graph, may_be_flat=False)
+    if law.flows[0] > graph.flows[0] or law.flows[-1] < graph.flows[-1]:
+        return 1.0
+    return float(np.abs(law.at(graph.flows) - graph.drops).max() / np.abs(graph.drops).max())

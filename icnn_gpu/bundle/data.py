@@ -1,6 +1,6 @@
 """The bundle: networks, hyperplanes, domains and error bounds of a batch of surrogates."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -102,6 +102,11 @@ class Bundle:
     config: Mapping[str, Any] = field(default_factory=dict)
     samples: np.ndarray | None = None  # (surrogates, samples, inputs + 1): some of what was fitted
     held_out_error: np.ndarray | None = None  # (surrogates,) root mean squares; NaN where samples were few
+    # Of a learned bundle. NaN stands where a pipe had no readings, or too few.
+    nameplate: np.ndarray | None = None  # (surrogates, points): the formula's drops, evenly across the domain
+    readings: np.ndarray | None = None  # (surrogates, readings, 2): the flows and drops of some
+    measured: np.ndarray | None = None  # (surrogates, 2): the least and the greatest flow among them all
+    held_out_bar: np.ndarray | None = None  # (surrogates,) root mean squares
 
     @property
     def has_planes(self) -> bool:
@@ -116,7 +121,7 @@ class Bundle:
     @property
     def certified(self) -> bool:
         """Whether the error bounds are exact. Otherwise they only cover the samples."""
-        return self.law == WEYMOUTH
+        return self.law not in (CUSTOM, LEARNED)
 
     @property
     def plane_counts(self) -> np.ndarray:
@@ -129,6 +134,9 @@ class Bundle:
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.ids)}
+
+    def rows_of(self, ids: Sequence[str]) -> np.ndarray:
+        return np.array([self._positions[name] for name in ids], dtype=int)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -5,25 +5,68 @@ from pathlib import Path
 
 import numpy as np
 
-from icnn_gpu.bundle.data import Bundle
+from icnn_gpu.bundle.corners import graph_of
+from icnn_gpu.bundle.data import CUSTOM, LEARNED, WEYMOUTH, Bundle
+from icnn_gpu.bundle.pipes import with_learned_laws
 from icnn_gpu.errors import BundleError
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.domains import fingerprint, input_names, reachable_box
+from icnn_gpu.gas.potential import potential_of
+from icnn_gpu.laws.choice import is_parabolic, level_law_of
+from icnn_gpu.laws.misfit import misfit_bounds
 
 DEFAULT_FOLDER = Path("checkpoints")
+NAMEPLATE_POINTS = 33
+# A nameplate may differ by this share. Under a real gas, an omega also follows the pressure limits.
+SAME_NAMEPLATE, SAME_REAL_NAMEPLATE = 1e-3, 2e-2
 
 
-def default_bundle_path(case: Case, problem: str) -> Path:
-    """Where training puts a case's bundle, and where a solve looks for it."""
+def default_bundle_path(case: Case, problem: str, learned: bool = False) -> Path:
+    """Where training puts a case's bundle, and where a solve looks for it unless it is a learned one."""
     name = re.sub(r"[^\w.-]", "_", case.name)[:80]
-    kind = "design" if problem == "design" else "operation"
+    kind = LEARNED if learned else "design" if problem == "design" else "operation"
     return DEFAULT_FOLDER / f"{name}-{kind}-{fingerprint(case, problem)[:8]}.safetensors"
 
 
+def nameplate_of(case: Case, domain: np.ndarray) -> np.ndarray:
+    """(conduits, points): the formula's drops on level ground, at even steps across each domain."""
+    return level_law_of(case).drop(np.linspace(domain[:, 0, 0], domain[:, 0, 1], NAMEPLATE_POINTS)).T
+
+
+def potential_marks(case: Case) -> list[float]:
+    """These tell one z from another. A learned drop is one of the potential."""
+    return potential_of(case.gas).at(np.array([10.0, 70.0])).tolist()
+
+
+def _other_law(bundle: Bundle, case: Case) -> str:
+    """What has changed about the case's law since the bundle was trained, if anything."""
+    rows, changed = bundle.rows_of(case.surrogate_ids), np.zeros(len(case.conduits), dtype=bool)
+    if bundle.law == LEARNED:
+        marks = potential_marks(case)
+        if not np.allclose(bundle.config.get("potential", marks), marks, rtol=1e-6):
+            return "its z is another"
+        if bundle.nameplate is not None:
+            allowed = SAME_REAL_NAMEPLATE if case.gas.z_formula else SAME_NAMEPLATE
+            then, now = bundle.nameplate[rows, -1], nameplate_of(case, bundle.domain[rows])[:, -1]
+            changed = np.abs(now - then) > allowed * np.abs(then)
+    elif (bundle.law == WEYMOUTH) != is_parabolic(case):
+        return f"the bundle's friction is {'rough' if bundle.law == WEYMOUTH else bundle.law}"
+    elif bundle.law != WEYMOUTH:
+        bounds = misfit_bounds(level_law_of(case), [graph_of(bundle[int(row)]) for row in rows])
+        changed = ((bundle.error[rows] - bounds) * [1, -1]).max(axis=1) > 1e-6 * bundle.largest_errors[rows]
+    return f"the law of {case.surrogate_ids[changed.argmax()]} has changed" if changed.any() else ""
+
+
 def require_match(bundle: Bundle, case: Case, problem: str) -> None:
-    """Raise a BundleError unless every feasible point of the case lies within the bundle's domains."""
+    """Raise a BundleError unless the bundle has the case's law, over all flows that can occur."""
     remedy = f"Train one with `python -m train --case CASE --problem {problem}`, or leave out --bundle."
-    if not bundle.certified:
+    if bundle.law == LEARNED:
+        remedy = "Train it again on this case, from its readings or its function."
+        if problem == "design":
+            raise BundleError(
+                "The design problem is the paper's model, and takes no learned law. Leave out --bundle."
+            )
+    if bundle.law == CUSTOM:
         raise BundleError(
             f"The bundle was fitted to samples, so its error bounds are not certified. {remedy}"
         )
@@ -35,9 +78,11 @@ def require_match(bundle: Bundle, case: Case, problem: str) -> None:
     mismatch = f"The bundle was trained for {bundle.case} and does not fit {case.name}"
     if strangers := sorted(set(bundle.ids) ^ set(case.surrogate_ids)):
         raise BundleError(f"{mismatch}: only one of them has the pipe {strangers[0]}. {remedy}")
+    if change := _other_law(bundle, case):
+        raise BundleError(f"{mismatch}: {change}. {remedy}")
     if bundle.fingerprint == fingerprint(case, problem):
         return
-    boxes, typical_flow = reachable_box(case, problem)
+    boxes, typical_flow = reachable_box(with_learned_laws(case, bundle), problem)
     for name, box in zip(case.surrogate_ids, boxes, strict=True):
         domain = bundle[name].domain
         outside = ((domain - box) * [1, -1]).max(axis=1) > 1e-12 * typical_flow

@@ -5,23 +5,47 @@ from typing import Any
 
 import numpy as np
 
-from icnn_gpu.bundle.corners import Graph, as_law, graph_of
+from icnn_gpu.bundle.corners import Graph, as_law, graph_of, misshape
 from icnn_gpu.bundle.data import LEARNED, WEYMOUTH, Bundle
 from icnn_gpu.errors import BundleError
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.components import Pipe
 from icnn_gpu.gas.fitted import FittedPipe
+from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.laws.choice import slope_factors
 
 SHAPE_TOLERANCE = 1e-8  # Of a learned law's largest drop.
 
 
-def gains_of(bundle: Bundle, case: Case) -> np.ndarray:
-    """For each conduit: the drop, in bar², that a surrogate's value of 1 stands for."""
-    if bundle.law != WEYMOUTH:
+def gains_of(case: Case, law: str, inputs: int) -> np.ndarray:
+    """For each conduit: the drop, in bar², that a value of 1 stands for in a bundle of this `law`."""
+    if law != WEYMOUTH:
         return slope_factors(case)
-    sized = len(bundle.inputs) == 2
-    return np.array([(pipe.stated_diameter if sized else 1) / pipe.conductance for pipe in case.conduits])
+    return np.array(
+        [(pipe.stated_diameter if inputs == 2 else 1) / pipe.conductance for pipe in case.conduits]
+    )
+
+
+def _floors(case: Case) -> np.ndarray:
+    """The lowest pressure that each conduit's ends allow. There, an error moves the pressure most."""
+    limits = case.pressure_limits
+    return np.array(
+        [min(limits[pipe.source][0], limits[pipe.target][0]) for pipe in case.conduits], dtype=float
+    )
+
+
+def drop_errors_for(case: Case, bar: float) -> np.ndarray:
+    potential, floors = potential_of(case.gas), _floors(case)
+    return potential.at(floors + bar) - potential.at(floors)
+
+
+def pressure_errors(case: Case, bundle: Bundle) -> np.ndarray:
+    """In bar: the most that each conduit's surrogate can move the pressure at one of its ends."""
+    potential, floors = potential_of(case.gas), _floors(case)
+    errors = bundle.largest_errors[bundle.rows_of(case.surrogate_ids)] * gains_of(
+        case, bundle.law, len(bundle.inputs)
+    )
+    return potential.pressure(potential.at(floors) + errors) - floors
 
 
 def _fitted(pipe: Pipe, law: Graph | None, gain: float, **changes: Any) -> FittedPipe:
@@ -40,13 +64,12 @@ def with_learned_laws(case: Case, bundle: Bundle | None) -> Case:
     """The case as it is, unless the bundle is a learned one. The bundle must hold all of its pipes."""
     if bundle is None or bundle.law != LEARNED:
         return case
-    conduits = []
-    for name, pipe, gain in zip(case.surrogate_ids, case.conduits, gains_of(bundle, case), strict=True):
+    conduits, gains = [], gains_of(case, bundle.law, len(bundle.inputs))
+    for name, pipe, gain in zip(case.surrogate_ids, case.conduits, gains, strict=True):
         graph = graph_of(bundle[name])
-        law = as_law(graph, may_be_flat=False)
-        if np.abs(law.at(graph.flows) - graph.drops).max() >= SHAPE_TOLERANCE * np.abs(graph.drops).max():
+        if misshape(graph) > SHAPE_TOLERANCE:
             raise BundleError(f"The networks of {name} are no flow law. Train the bundle again.")
-        conduits.append(_fitted(pipe, law, gain))
+        conduits.append(_fitted(pipe, as_law(graph, may_be_flat=False), gain))
     return _with_conduits(case, conduits)
 
 
@@ -55,8 +78,8 @@ def with_surrogates(case: Case, bundle: Bundle, holding_the_law: bool) -> Case:
 
     Two inputs have no polyline, so there the band lies around the formula.
     """
-    conduits = []
-    for name, pipe, gain in zip(case.surrogate_ids, case.conduits, gains_of(bundle, case), strict=True):
+    conduits, gains = [], gains_of(case, bundle.law, len(bundle.inputs))
+    for name, pipe, gain in zip(case.surrogate_ids, case.conduits, gains, strict=True):
         surrogate, law = bundle[name], None
         error = np.array([min(surrogate.error[0], 0), max(surrogate.error[1], 0)])
         if len(bundle.inputs) == 2:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from icnn_gpu.bundle.data import Bundle, Surrogate, weymouth
-from icnn_gpu.bundle.quality import relative_errors
+from icnn_gpu.bundle.data import WEYMOUTH, Bundle, Surrogate, weymouth
+from icnn_gpu.bundle.quality import off_nameplate, relative_errors
 from icnn_gpu.console import printable
 from icnn_gpu.errors import InputError
 from icnn_gpu.files import replacing
@@ -23,18 +23,25 @@ def require_picture_name(path: str | Path) -> None:
 
 
 def plot_fits(bundle: Bundle, path: str | Path, count: int = 4) -> None:
-    """Draw the `count` surrogates with the largest relative error, each above its error."""
+    """Draw the `count` surrogates with the largest relative error, each above its error.
+
+    Of a bundle that was learned from readings, draw those that are furthest from their nameplates.
+    """
     from matplotlib.figure import Figure
 
     require_picture_name(path)
-    worst = np.argsort(-relative_errors(bundle), kind="stable")[:count]
+    shares = None if bundle.readings is None else off_nameplate(bundle)
+    worst = np.argsort(-(relative_errors(bundle) if shares is None else np.abs(shares)), kind="stable")[
+        :count
+    ]
     columns = max(len(worst), 1)
     figure = Figure(figsize=(3.6 * columns, 5.6), layout="constrained")
     axes = figure.subplots(2, columns, sharex="col", squeeze=False)
     for column, index in enumerate(worst):
-        _draw(bundle, int(index), axes[0, column], axes[1, column])
-    axes[0, 0].set_ylabel("surrogate")
-    axes[1, 0].set_ylabel("law − surrogate" if bundle.certified else "value − surrogate")
+        (_draw if shares is None else _draw_readings)(bundle, int(index), axes[0, column], axes[1, column])
+    labels = "surrogate", "law − surrogate" if bundle.certified else "value − surrogate"
+    for row, label in enumerate(labels if shares is None else ("drop (bar²)", "reading − fit")):
+        axes[row, 0].set_ylabel(label)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=110)
 
@@ -68,6 +75,25 @@ def _draw(bundle: Bundle, index: int, fit: "Axes", error: "Axes") -> None:
                 text.set_parse_math(False)
 
 
+def _draw_readings(bundle: Bundle, index: int, fit: "Axes", error: "Axes") -> None:
+    assert bundle.readings is not None
+    assert bundle.nameplate is not None
+    surrogate, (flows, drops), nameplate = bundle[index], bundle.readings[index].T, bundle.nameplate[index]
+    top = surrogate.domain[0, 1]
+    low, high = np.nan_to_num(1.15 * np.array([np.fmin.reduce(flows), np.fmax.reduce(flows)]), nan=top)
+    grid = np.linspace(max(min(low, 0), -top), min(max(high, 0), top), 301)
+    signed_roots = np.sign(nameplate) * np.abs(nameplate) ** 0.5
+    roots = np.interp(grid, np.linspace(-top, top, len(nameplate)), signed_roots)
+    fit.plot(flows, drops, ".", markersize=3, color="0.3", label="readings")
+    fit.plot(grid, surrogate(grid[:, None]), label="fit")
+    fit.plot(grid, roots * np.abs(roots), "--", linewidth=1, label="nameplate")
+    fit.set_title(printable(surrogate.id[:24]), parse_math=False)
+    fit.legend(fontsize="small")
+    error.plot(flows, drops - surrogate(flows[:, None]), ".", markersize=3, color="0.3")
+    error.axhline(0, linewidth=1)
+    error.set_xlabel("flow (million m³ a day)")
+
+
 def _draw_slices(bundle: Bundle, surrogate: Surrogate, fit: "Axes", error: "Axes") -> None:
     first = np.linspace(surrogate.domain[0, 0], surrogate.domain[0, 1], 1201)
     slices = [*surrogate.domain[1], surrogate.domain[1].mean()] if len(bundle.inputs) == 2 else [None]
@@ -75,7 +101,7 @@ def _draw_slices(bundle: Bundle, surrogate: Surrogate, fit: "Axes", error: "Axes
         points = first[:, None] if second is None else np.stack([first, np.full_like(first, second)], axis=1)
         label = "surrogate" if second is None else printable(f"{bundle.inputs[-1]} = {second:.4g}")
         fit.plot(first, surrogate(points), label=label)
-        if bundle.certified:
+        if bundle.law == WEYMOUTH:
             fit.plot(
                 first,
                 weymouth(points),

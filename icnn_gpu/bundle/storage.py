@@ -19,7 +19,15 @@ from icnn_gpu.files import write_atomically
 FORMAT_VERSION = 2
 _METADATA_KEY = "icnn_gpu"  # A single key, since safetensors writes several in no fixed order.
 _PARTS = ("convex", "concave")
-_OPTIONAL = ("samples", "held_out_error")
+# With their numbers of axes. All but the first may hold NaN.
+_OPTIONAL = {
+    "samples": 3,
+    "held_out_error": 1,
+    "nameplate": 2,
+    "readings": 3,
+    "measured": 2,
+    "held_out_bar": 1,
+}
 _DESCRIPTION = ("law", "case", "fingerprint", "config")
 _REMEDY = "Copy it again, or make a new one with `python -m train`."
 
@@ -107,12 +115,14 @@ def _assemble(tensors: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) ->
             raise ValueError(f"the {name} networks lack layers or planes")
     if "samples" in tensors:
         expected["samples"] = (count, tensors["samples"].shape[1], inputs + 1)
-    if "held_out_error" in tensors and tensors["held_out_error"].shape != (count,):
-        raise ValueError("held_out_error has not one number for each surrogate")
+    for name in _OPTIONAL.keys() & tensors.keys():
+        if tensors[name].ndim != _OPTIONAL[name] or len(tensors[name]) != count:
+            raise ValueError(f"{name} has not one row for each surrogate")
     for name, shape in expected.items():
         if tensors[name].shape != shape or not np.isfinite(tensors[name]).all():
             raise ValueError(f"{name} is not a finite array of shape {shape}")
     convex, concave = parts
+    optional: dict[str, Any] = {name: tensors.get(name) for name in _OPTIONAL}
     return Bundle(
         tuple(metadata["ids"]),
         tuple(metadata["inputs"]),
@@ -121,8 +131,7 @@ def _assemble(tensors: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) ->
         concave,
         tensors["error"],
         **{name: metadata[name] for name in _DESCRIPTION},
-        samples=tensors.get("samples"),
-        held_out_error=tensors.get("held_out_error"),
+        **optional,
     )
 
 
@@ -151,5 +160,6 @@ def save_planes(bundle: Bundle, path: str | Path) -> None:
         "format_version": 1 if bundle.has_planes else 2,
         "inputs": bundle.inputs,
         "certified": bundle.certified,
+        "law": bundle.law,
     }
     write_atomically(path, json.dumps({**header, "surrogates": surrogates}))

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from numpy.typing import ArrayLike
 from torch import Tensor
@@ -10,7 +11,7 @@ from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.fitting.export import export_bundle
 from icnn_gpu.fitting.fit import Fit
 from icnn_gpu.fitting.jobs import Job, case_job, function_job, samples_job, sized
-from icnn_gpu.fitting.options import FitOptions
+from icnn_gpu.fitting.options import LEARNED_NEURONS, FitOptions
 from icnn_gpu.fitting.placement import announcement, place
 from icnn_gpu.gas.case import Case
 
@@ -31,12 +32,21 @@ def fit_case(
     *,
     options: FitOptions | None = None,
     tolerance: float | None = None,
+    law: Callable[[Tensor], Tensor] | None = None,
+    readings: str | Path | None = None,
 ) -> Bundle:
-    """Surrogates of each pipe's flow law, with exact error bounds.
+    """Surrogates of each pipe's flow law. Those of the case's own formula have exact error bounds.
 
     With a `tolerance` in bar, each pipe gets the fewest neurons that keep its pressure error within it.
+
+    `law` or `readings` gives a learned bundle, whose networks are the law. `law` maps a float64 CPU tensor
+    (pipes, points) of flows to the drops of p² on level ground, with a row for each pipe and then each
+    resistor. `readings` is a CSV with the columns pipe, flow, p_from and p_to. With no `options`, such
+    networks get 63 neurons.
     """
-    return run_job(case_job(case, problem, tolerance), options)
+    if options is None and (law is not None or readings is not None):
+        options = FitOptions(neurons=LEARNED_NEURONS)
+    return run_job(case_job(case, problem, tolerance, law, readings), options)
 
 
 def fit_functions(

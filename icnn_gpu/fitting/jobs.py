@@ -1,7 +1,8 @@
 """Fitting jobs: a target with the names and the provenance that its bundle will carry."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,11 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from icnn_gpu.bundle.data import CUSTOM, LEARNED, WEYMOUTH
 from icnn_gpu.errors import InputError
+from icnn_gpu.fitting.learning import from_function, from_readings
 from icnn_gpu.fitting.options import FitOptions
+from icnn_gpu.fitting.pipe_targets import LawTable, PipeTarget, Weymouth
 from icnn_gpu.fitting.sizing import counts_by_search, counts_for_tolerance
 from icnn_gpu.fitting.targets import (
     MAX_INPUTS,
@@ -18,12 +22,13 @@ from icnn_gpu.fitting.targets import (
     Scattered,
     Tabulated,
     Target,
-    Weymouth,
     table_points,
     to_domain,
 )
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.domains import fingerprint, input_names, training_domain
+from icnn_gpu.laws.choice import is_parabolic, level_law_of
+from icnn_gpu.laws.law import Law
 from icnn_gpu.nets.networks import chunks
 
 NUMBERS_IN_A_CALL = 2**19  # Of the points that a user's function is given at once.
@@ -38,6 +43,9 @@ class Job:
     fingerprint: str = ""
     tolerance: float | None = None
     counts: Tensor | None = None  # (targets, networks) neurons, where the tolerance sets them
+    law: str = CUSTOM
+    formula: Law | None = None  # That a table of pipes' laws was made from.
+    origin: Mapping[str, Any] = field(default_factory=dict)  # Further fields of the bundle.
 
 
 def sized(job: Job, options: FitOptions, device: torch.device) -> Job:
@@ -53,22 +61,40 @@ def _require_tolerance(tolerance: float | None, unit: str) -> None:
         raise InputError(f"tolerance is {tolerance}. Give a positive number {unit}.")
 
 
-def case_job(case: Case, problem: str, tolerance: float | None) -> Job:
+def case_job(
+    case: Case,
+    problem: str,
+    tolerance: float | None,
+    law: Callable[[Tensor], Tensor] | None = None,
+    readings: str | Path | None = None,
+    strict: bool = False,
+) -> Job:
     if problem not in ("operation", "design", "expansion"):
         raise InputError(f"problem is {problem!r}. Use operation, design or expansion.")
     _require_tolerance(tolerance, "of bar")
     case.require_data_for(problem)
-    target = Weymouth(torch.from_numpy(training_domain(case, problem)))
-    counts = counts_for_tolerance(case, target, tolerance) if tolerance and len(target) else None
-    return Job(
-        case.name,
-        target,
-        case.surrogate_ids,
-        input_names(problem),
-        fingerprint(case, problem),
-        tolerance,
-        counts,
+    if law is not None and readings is not None:
+        raise InputError("A pipe can learn its law from a function or from readings. Give only one.")
+    if problem == "design" and (law is not None or readings is not None):
+        raise InputError(
+            "The design problem is the paper's model, and takes no learned law. Use another problem."
+        )
+    target: PipeTarget
+    name, formula, origin = LEARNED, None, dict[str, Any]()
+    if law is not None:
+        target, origin = from_function(case, law)
+    elif readings is not None:
+        target, origin = from_readings(case, Path(readings), strict)
+    elif is_parabolic(case):
+        name, target = WEYMOUTH, Weymouth(torch.from_numpy(training_domain(case, problem)))
+    else:
+        name, formula = case.gas.friction, level_law_of(case)
+        target = LawTable.of(training_domain(case, problem), formula.drop)
+    counts = (
+        counts_for_tolerance(case, target, name, formula, tolerance) if tolerance and len(target) else None
     )
+    described = case.surrogate_ids, input_names(problem), fingerprint(case, problem)
+    return Job(case.name, target, *described, tolerance, counts, name, formula, origin)
 
 
 def signs_of(shape: str) -> tuple[int, ...]:

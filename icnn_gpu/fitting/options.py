@@ -6,6 +6,8 @@ from typing import Any
 
 from icnn_gpu.errors import InputError
 
+LEARNED_NEURONS = 63  # A learned law's networks are the law, and a wide one costs a proof nothing.
+
 
 def option(default: object, kind: type, help: str, **rules: object) -> Any:
     """A dataclass field that also describes its flag. `rules` holds `choices` or `limits`."""
@@ -14,7 +16,9 @@ def option(default: object, kind: type, help: str, **rules: object) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class FitOptions:
-    neurons: int = option(15, int, "neurons in each hidden layer of each network", limits=(1, 1024))
+    neurons: int = option(
+        15, int, f"in each hidden layer of each network; {LEARNED_NEURONS} for --readings", limits=(1, 1024)
+    )
     layers: int = option(1, int, "hidden layers", limits=(1, 16))
     affine: bool = option(False, bool, "add an affine term of the inputs")
     passthrough: bool = option(False, bool, "give every layer the inputs too; this includes the affine term")

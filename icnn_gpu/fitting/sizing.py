@@ -2,27 +2,30 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import torch
 from torch import Tensor
 
+from icnn_gpu.bundle.pipes import drop_errors_for, gains_of
 from icnn_gpu.errors import InputError
 from icnn_gpu.fitting.fit import Fit
 from icnn_gpu.fitting.options import FitOptions
+from icnn_gpu.fitting.pipe_export import finished
+from icnn_gpu.fitting.pipe_targets import PipeTarget
 from icnn_gpu.fitting.residuals import sampled_errors
-from icnn_gpu.fitting.targets import Target, Weymouth
+from icnn_gpu.fitting.targets import Target
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.domains import law_error_for
-from icnn_gpu.planes.bounds import weymouth_error_bounds
+from icnn_gpu.laws.law import Law
 
 MAX_NEURONS = 512
 # Once there are this many neurons for each input, twice as many must leave less than this share of the error.
 AMPLE_NEURONS, WORTHWHILE = 8, 0.9
 
 
-def counts_for_tolerance(case: Case, target: Weymouth, tolerance: float) -> Tensor:
+def counts_for_tolerance(
+    case: Case, target: PipeTarget, law: str, formula: Law | None, tolerance: float
+) -> Tensor:
     """(conduits, 2) neurons of the convex and concave networks, for a pressure error in bar."""
-    allowed = torch.from_numpy(law_error_for(case, np.full(len(target), tolerance), target.inputs == 2))
+    allowed = torch.from_numpy(drop_errors_for(case, tolerance) / gains_of(case, law, target.inputs))
     aim = allowed.clone()
     while True:
         counts = target.counts_for_error(aim)
@@ -32,9 +35,11 @@ def counts_for_tolerance(case: Case, target: Weymouth, tolerance: float) -> Tens
                 f"tolerance {tolerance:g} bar would take {int(counts.max()):,} neurons for {worst}, "
                 f"over the limit of {MAX_NEURONS}. Give a larger tolerance."
             )
-        # The count is exact for one input and an estimate for two, so it is put to the test.
+        # The count is exact only for a parabola of one input, so it is put to the test.
         convex, concave, _ = Fit(target, FitOptions(), torch.device("cpu"), counts).result()
-        missed = weymouth_error_bounds(convex + concave, target.domain).abs().amax(dim=1) > allowed
+        missed = (
+            torch.from_numpy(finished(target, formula, convex, concave).error).abs().amax(dim=1) > allowed
+        )
         if not missed.any():
             return counts
         aim[missed] *= 0.97

@@ -1,4 +1,4 @@
-"""What networks are fitted to: the Weymouth law, tabulated functions, or scattered samples."""
+"""What networks are fitted to: tabulated functions or scattered samples. `pipe_targets.py` has the laws."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,11 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from icnn_gpu.fitting.hinges import Curve, interpolate, pieces_for_error
+from icnn_gpu.fitting.hinges import Curve, interpolate
 from icnn_gpu.fitting.points import neighbourly_order, spread_order, spread_points
 from icnn_gpu.nets.networks import Networks, one_layer
 from icnn_gpu.nets.samples import Samples, evenly_weighted
-from icnn_gpu.planes.bounds import weymouth
 
 SIGNS = {"convex": (1,), "concave": (-1,), "convex+concave": (1, -1)}
 MAX_INPUTS = 8
@@ -97,52 +96,6 @@ class Target(ABC):
     def neuron_counts(self, width: int) -> Tensor:
         """(targets, networks): how many neurons each network should use."""
         return torch.full((len(self), len(self.signs)), width, device=self.domain.device)
-
-
-@dataclass(frozen=True)
-class Weymouth(Target):
-    """φ|φ|/d equals d · r|r| with r = φ/d, so both problems are curves in r; operation has d = 1."""
-
-    signs: tuple[int, ...] = (1, -1)
-
-    def samples(self, count: int) -> Samples:
-        if self.inputs == 1:
-            points = torch.linspace(-1, 1, count, dtype=self.domain.dtype)[:, None]
-        else:
-            points = spread_points(2)[spread_order(2, count)]
-        points = points.to(self.domain)
-        return evenly_weighted(points, weymouth(to_domain(points, self.domain)))
-
-    def value_range(self) -> tuple[Tensor, Tensor]:
-        return self.samples(4).values.aminmax(dim=1)  # The corners are among these.
-
-    def sides(self) -> list[Side]:
-        return [self._side(sign) for sign in self.signs]
-
-    def _side(self, sign: int) -> Side:
-        least, most = (sign * self.domain[:, 0]).sort(dim=1).values.clamp(min=0).unbind(dim=1)
-        sized = self.inputs == 2
-        narrowest, widest = self.domain[:, 1].unbind(dim=1) if sized else torch.ones_like(self.domain[:, 0].T)
-
-        def widest_diameter_at(ratio: Tensor) -> Tensor:
-            return (most[:, None] / ratio).nan_to_num(torch.inf).clamp(narrowest[:, None], widest[:, None])
-
-        def network(positions: Tensor, slopes: Tensor) -> Networks:
-            along = torch.full_like(positions, sign)
-            weight = torch.stack([along, -positions], dim=2) if sized else along[..., None]
-            return one_layer(weight, torch.zeros_like(positions) if sized else -positions, slopes, 0 * most)
-
-        weight = widest_diameter_at if sized else torch.ones_like
-        curve = Curve(torch.square, least / widest, most / narrowest, weight)
-        return Side(curve, network, lambda flow: sign * flow * 2 / (narrowest + widest)[:, None])
-
-    def neuron_counts(self, width: int) -> Tensor:
-        """The wider side gets all; the other only as many as the same error takes."""
-        difficulty = torch.stack([side.curve.difficulty() for side in self.sides()]).amax(dim=0)
-        return self.counts_for_error((difficulty / width) ** 2).clamp(max=width)
-
-    def counts_for_error(self, error: Tensor) -> Tensor:
-        return torch.stack([pieces_for_error(side.curve, error) for side in self.sides()], dim=1)
 
 
 @dataclass(frozen=True)

@@ -49,23 +49,6 @@ def fingerprint(case: Case, problem: str) -> str:
         parts = getattr(case, table)
         names = [field.name for field in fields(parts[0]) if field.name not in _IRRELEVANT] if parts else []
         digest.update(repr([[getattr(part, name) for name in names] for part in parts]).encode())
+    if case.gas.friction != "rough" or case.gas.z_formula:
+        digest.update(repr((case.gas, [(p.roughness, p.drag, p.length) for p in case.pipes])).encode())
     return digest.hexdigest()
-
-
-def _sensitivity(case: Case, sized: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Each conduit's law value per bar² of drop, and the lowest pressure allowed at its ends."""
-    nodes = {node.id: node for node in case.nodes}
-    scale = [pipe.conductance / (pipe.stated_diameter if sized else 1) for pipe in case.conduits]
-    floor = [min(nodes[pipe.source].p_min, nodes[pipe.target].p_min) for pipe in case.conduits]
-    return np.array(scale), np.array(floor)
-
-
-def pressure_error_of(case: Case, law_error: np.ndarray, sized: bool) -> np.ndarray:
-    """In bar: the most that an error in each conduit's law can move the pressure at one of its ends."""
-    scale, floor = _sensitivity(case, sized)
-    return np.sqrt(floor**2 + law_error / scale) - floor
-
-
-def law_error_for(case: Case, pressure_error: np.ndarray, sized: bool) -> np.ndarray:
-    scale, floor = _sensitivity(case, sized)
-    return scale * pressure_error * (2 * floor + pressure_error)

@@ -9,6 +9,8 @@ import numpy as np
 
 from icnn_gpu.laws.law import Law, Line, Rows
 
+SAME_SLOPE = 1e-10
+
 
 def _keys(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
     """NumPy orders complex numbers by their real part first, so one search serves all polylines."""
@@ -26,11 +28,20 @@ class Corners:
         self.first, self.last = np.cumsum(counts) - counts, np.cumsum(counts) - 1
         owner = np.repeat(np.arange(len(counts)), counts)
         self.flow_keys, self.drop_keys = _keys(owner, self.flow), _keys(owner, self.drop)
-        self.is_kink = np.ones(len(owner), dtype=bool)
-        self.is_kink[self.first] = self.is_kink[self.last] = False
         self.length = np.append(np.diff(self.flow), 1.0)
         self.length[self.last] = 1.0
         self.slope = np.append(np.diff(self.drop), 0.0) / self.length
+        self.is_kink = np.abs(self.slope - np.roll(self.slope, 1)) > SAME_SLOPE * self.slope
+        self.is_kink[self.first] = self.is_kink[self.last] = False
+
+    @cached_property
+    def kinks_around(self) -> np.ndarray:
+        """(2, pieces): the flows at the kinks before and after each, or ∓∞."""
+        number, stops = np.arange(len(self.flow)), self.is_kink.copy()
+        stops[self.first] = stops[self.last] = True
+        before = np.maximum.accumulate(np.where(stops, number, 0))
+        after = np.roll(np.minimum.accumulate(np.where(stops, number, number[-1])[::-1])[::-1], -1)
+        return np.where(self.is_kink[[before, after]], self.flow[[before, after]], [[-np.inf], [np.inf]])
 
     @cached_property
     def rounding(self) -> tuple[np.ndarray, np.ndarray]:
@@ -102,8 +113,7 @@ class Polyline(Law):
     def piece_around(self, flow: np.ndarray) -> np.ndarray:
         if self.is_rounded:
             return super().piece_around(flow)
-        ends = np.stack([piece := self._piece_at(flow), piece + 1])
-        return np.where(self.corners.is_kink[ends], self.corners.flow[ends], super().piece_around(flow))
+        return self.corners.kinks_around[:, self._piece_at(flow)]
 
     def smoothed(self) -> Self:
         return replace(self, is_rounded=True)

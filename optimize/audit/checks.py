@@ -10,7 +10,8 @@ from cvxpy import SolverError
 from torch import Tensor
 
 from icnn_gpu.bundle.cells import box_vertices, cells_of, cells_of_maximum
-from icnn_gpu.bundle.data import Bundle, Part, heights, weymouth
+from icnn_gpu.bundle.corners import graph_of, misshape
+from icnn_gpu.bundle.data import LEARNED, WEYMOUTH, Bundle, Part, heights, weymouth
 from icnn_gpu.evaluation import networks_of
 from icnn_gpu.nets.networks import Networks, chunks
 from icnn_gpu.planes.bounds import weymouth_error_bounds
@@ -43,7 +44,11 @@ def check_bundle(bundle: Bundle) -> list[Check]:
                     worst[name][rows] = np.maximum(worst[name][rows], finite)
             except SolverError:
                 worst["the LPs can be solved"][rows] = HOPELESS
-    if bundle.certified and len(bundle):
+    if bundle.law == LEARNED:
+        worst["the networks are a flow law"] = np.array(
+            [misshape(graph_of(surrogate)) for surrogate in bundle]
+        )
+    if bundle.law == WEYMOUTH and len(bundle):
         worst["error bounds hold"] = _error_excess(bundle)
     if bundle.samples is not None:
         worst["error bounds cover the kept samples"] = _sample_excess(bundle, bundle.samples)
@@ -52,7 +57,8 @@ def check_bundle(bundle: Bundle) -> list[Check]:
         passed = values.max() <= (0 if name == "weight signs" else TOLERANCE)
         place = bundle.ids[values.argmax()] if values.any() else None
         checks.append(Check(name, "pass" if passed else "fail", float(values.max()), place))
-    return checks if bundle.certified else [*checks, Check("error bounds hold", "skipped")]
+    # Other formulas are not in the bundle. A solve holds their bounds against the case.
+    return checks if bundle.law == WEYMOUTH else [*checks, Check("error bounds hold", "skipped")]
 
 
 def _weight_signs(networks: Networks) -> tuple[str, np.ndarray]:

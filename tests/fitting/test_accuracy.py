@@ -12,7 +12,7 @@ from icnn_gpu import FitOptions, InputError, fit_case, fit_functions, fit_sample
 from icnn_gpu.fitting import fit as fit_module
 from icnn_gpu.fitting import growth
 from icnn_gpu.fitting.fit import Fit
-from icnn_gpu.fitting.targets import Weymouth
+from icnn_gpu.fitting.pipe_targets import Weymouth
 from tests.builders import ROOT, grid_over
 
 DOMAINS = torch.tensor([[[-3.0, 10.0]], [[2.0, 5.0]], [[-7.0, -1.0]], [[-4.0, 4.0]]], dtype=torch.float64)
