@@ -44,7 +44,9 @@ class Tolerances:
                     self._largest_flow[node] = max(self._largest_flow[node], flow)
                 needed_flow += 0.0 if isinstance(part, Arc) else max(part.min, -part.max, 0.0)
                 friction += flow**2 / part.omega if isinstance(part, Pipe) else 0.0
-        self._needed_flow = needed_flow or max(*self._largest_flow.values(), 1.0)
+        # Where nothing is forced, the plan may be idle. A limit can then only tighten the check.
+        offered = min([1.0, *(part.max for part in case.supplies + case.demands if part.max > 0)])
+        self._needed_flow = needed_flow or max(*self._largest_flow.values(), offered)
         self._needed_square = max(node.p_min for node in case.nodes) ** 2 + friction + LOWEST_PRESSURE**2
 
     def flow(self, *nodes: str) -> float:

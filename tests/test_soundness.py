@@ -227,6 +227,15 @@ def test_extreme_data_is_still_scaled_well(supplies, cost):
     )
 
 
+@pytest.mark.parametrize("scale", [1e-8, 1e-4, 1])
+def test_the_check_has_a_scale_where_nothing_has_to_flow(scale):
+    case = two_towns(demand=0.0, supplies=(Supply("s", "a", 0.0, scale, 10.0),))
+    result = planned(case)
+    assert (result.status, result.pipes["p"]["flow"]) == ("optimal", 0)
+    leaking = vars(result) | {"supplies": {"s": {"flow": 1e-6 * scale}}}
+    assert verify_plan(Task(case), leaking).faults
+
+
 def test_the_check_notices_a_change_to_any_number_of_a_plan():
     case = load_case("belgium")
     result = planned(case)

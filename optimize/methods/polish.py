@@ -41,7 +41,7 @@ class Polisher:
         clock.check()
         self._clock = clock.with_grace(grace)
         self._solver = LocalSolver(self._program, instance.system.laws, self._clock)
-        self._modes = instance.columns("mode")
+        self._modes, self._flows = instance.columns("mode"), instance.columns("flow")
         arcs = np.array([arc for arc, _ in instance.network.model.mode], dtype=int)
         self._arc_of_mode = np.unique(arcs, return_inverse=True)[1]
         switched = self._program.matrix[instance.system.switched]
@@ -111,7 +111,9 @@ class Polisher:
         return self.checked(solution.point) if solution.converged else None
 
     def checked(self, point: np.ndarray) -> Incumbent | None:
-        program, snapped = self._program, np.where(np.abs(point) < ROUNDING, 0.0, point)
+        is_idle = np.abs(point[self._flows]).max(initial=0) < AT_LIMIT
+        noise = AT_LIMIT if is_idle else ROUNDING
+        program, snapped = self._program, np.where(np.abs(point) < noise, 0.0, point)
         for limits in (program.lower, program.upper):
             snapped = np.where((program.cost != 0) & (np.abs(point - limits) < AT_LIMIT), limits, snapped)
         for candidate in (snapped, point):

@@ -68,10 +68,11 @@ def broken_physics(planted: Planted, plan: Tables) -> Iterator[str]:
                 misfit = law.driving_drop(arc, *ends) - law.needed_drop(arc, state["flow"], state["diameter"])
                 if abs(misfit) > ACCURACY * max(*ends, 1) ** 2:
                     yield f"the law of {arc.id} is off by {misfit:.3g}"
-    # Where nothing flows, a node's own figures give no scale.
-    trickle = 1e-2 * sum(abs(flow) for flows in entering.values() for flow in flows)
+    # An idle node takes its scale from the whole plan, and an idle plan from the planted one.
+    usual = max(abs(state.get("flow", 0)) for table in planted.plan.values() for state in table.values())
+    trickle = max(1e-2 * sum(abs(flow) for flows in entering.values() for flow in flows), 1e-3 * usual)
     for node in case.nodes:
-        if abs(sum(entering[node.id])) > ACCURACY * max(*map(abs, entering[node.id]), trickle, 1e-6):
+        if abs(sum(entering[node.id])) > ACCURACY * max(*map(abs, entering[node.id]), trickle):
             yield f"the balance at {node.id} is off by {sum(entering[node.id]):.3g}"
         if not node.p_min * (1 - ACCURACY) <= pressure[node.id] <= node.p_max * (1 + ACCURACY):
             yield f"the pressure at {node.id} is outside its limits"
