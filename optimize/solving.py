@@ -10,18 +10,18 @@ from icnn_gpu.bundle.matching import require_match
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import ARC_TABLES, Case
 from optimize.clock import Clock
-from optimize.methods.certified import solve_certified
 from optimize.methods.icnn import solve_icnn
-from optimize.methods.multistart import solve_multistart
+from optimize.methods.ipopt import solve_multistart
 from optimize.methods.nonlinear import solve_global, solve_miqp
-from optimize.methods.outcome import OnProgress, Outcome
-from optimize.methods.rescaling import solve_in_scale
 from optimize.model.instance import Instance
 from optimize.prices.marginal import marginal_prices
 from optimize.reasons.balance import imbalance
 from optimize.reasons.reason import Reason, listed
 from optimize.reasons.search import explain
 from optimize.result import Progress, Result, Status, Table, kind_of
+from optimize.search.loop import solve_certified
+from optimize.search.outcome import OnProgress, Outcome
+from optimize.search.rescaling import solve_in_scale
 from optimize.solvers.milp import require_solver
 from optimize.task import METHODS_WITH_BUNDLE, Settings, Task
 from optimize.verify import verify_plan

@@ -20,8 +20,8 @@ from icnn_gpu.gas.components import (
 )
 from optimize import Settings, frontier, solve
 from optimize.clock import Clock
-from optimize.methods.polish import Polisher
 from optimize.model.instance import Instance
+from optimize.search.polish import Polisher
 from optimize.task import Task
 from tests.builders import planned, two_towns
 from tests.random_networks import random_task

@@ -13,15 +13,16 @@ from scipy.optimize import linprog
 from icnn_gpu import FitOptions, fit_case, load_case
 from icnn_gpu.gas.case import ARC_TABLES, TABLES
 from icnn_gpu.gas.components import Compressor, Node, Pipe, Supply
-from icnn_gpu.gas.ranges import flow_ranges
+from icnn_gpu.ranges.propagation import flow_ranges
 from optimize import Settings, solve
 from optimize.clock import Clock
-from optimize.methods import branching, nonlinear
+from optimize.methods import nonlinear
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
 from optimize.relaxation.guide import guide_from
 from optimize.relaxation.pieces import Relaxation
 from optimize.relaxation.region import Marks, Region
+from optimize.search import branching
 from optimize.solvers.answer import Answer
 from optimize.solvers.linear import LinearProgram, Minimum
 from optimize.solvers.milp import solve_milp

@@ -10,10 +10,10 @@ from icnn_gpu.bundle.data import CUSTOM, LEARNED, WEYMOUTH, Bundle
 from icnn_gpu.bundle.pipes import with_learned_laws
 from icnn_gpu.errors import BundleError
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.domains import fingerprint, input_names, reachable_box
 from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.laws.choice import is_parabolic, level_law_of
 from icnn_gpu.laws.misfit import misfit_bounds
+from icnn_gpu.ranges.domains import fingerprint, input_names, reachable_box
 
 DEFAULT_FOLDER = Path("checkpoints")
 NAMEPLATE_POINTS = 33

@@ -26,10 +26,10 @@ from icnn_gpu.fitting.targets import (
     to_domain,
 )
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.domains import fingerprint, input_names, training_domain
 from icnn_gpu.laws.choice import is_parabolic, level_law_of
 from icnn_gpu.laws.law import Law
 from icnn_gpu.nets.networks import chunks
+from icnn_gpu.ranges.domains import fingerprint, input_names, training_domain
 
 NUMBERS_IN_A_CALL = 2**19  # Of the points that a user's function is given at once.
 

@@ -14,12 +14,12 @@ from icnn_gpu.bundle.matching import nameplate_of, potential_marks
 from icnn_gpu.errors import InputError
 from icnn_gpu.fitting.pipe_targets import Drops, LawTable
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.domains import MIN_WIDTH
 from icnn_gpu.gas.fitted import FittedPipe
 from icnn_gpu.gas.potential import TypicalState
-from icnn_gpu.gas.ranges import flow_ranges
 from icnn_gpu.gas.readers.notes import Notes
 from icnn_gpu.laws.choice import slope_factors
+from icnn_gpu.ranges.domains import MIN_WIDTH
+from icnn_gpu.ranges.propagation import flow_ranges
 from icnn_gpu.readings.survey import survey_of
 
 logger = logging.getLogger(__name__)

@@ -6,14 +6,14 @@ import numpy as np
 
 from icnn_gpu.bundle.data import Bundle
 from optimize.clock import Clock, OutOfTime
-from optimize.methods.certified import first_plan
-from optimize.methods.outcome import Outcome
-from optimize.methods.polish import Polisher, better
 from optimize.model.instance import Instance
 from optimize.model.surrogates import SurrogateProblem
 from optimize.relaxation.guide import Guide, guide_from
 from optimize.relaxation.region import Region
 from optimize.relaxation.tightening import STALLED, Prober, Round
+from optimize.search.loop import first_plan
+from optimize.search.outcome import Outcome
+from optimize.search.polish import Polisher, better
 from optimize.solvers.answer import Answer, Tactics
 from optimize.solvers.milp import solve_milp
 from optimize.solvers.program import Program, compile_model

@@ -7,11 +7,11 @@ import numpy as np
 
 from icnn_gpu.gas.topology import arc_ends
 from optimize.clock import Clock
-from optimize.methods.outcome import Outcome
-from optimize.methods.polish import Polisher
 from optimize.model.instance import Instance
 from optimize.model.parallel import parallel_pairs
 from optimize.relaxation.region import Region
+from optimize.search.outcome import Outcome
+from optimize.search.polish import Polisher
 from optimize.solvers.external import Product
 from optimize.solvers.milp import solve_with_products
 from optimize.solvers.program import Program
@@ -47,7 +47,7 @@ def with_exact_laws(instance: Instance, program: Program) -> Model:
 def with_miqp_laws(instance: Instance, program: Program) -> Model:
     """(2x − 1)(πᵢ − πⱼ) ≥ φ²/ω with a direction binary x, each x·π linearised by the pressure limits."""
     case, units, laws = instance.task.case, instance.units, instance.system.laws
-    count, pressures = len(case.conduits), instance.columns("squared_pressure")
+    count, pressures = len(case.conduits), instance.columns("potential")
     flow, drop = laws.flow[:count], laws.drop[:count]
     program, forward = program.with_columns(np.zeros(count), np.ones(count), integer=True)
     program, along = program.with_columns(
@@ -63,7 +63,7 @@ def with_miqp_laws(instance: Instance, program: Program) -> Model:
             program = program.with_rows(sign * program.rows_of((1, product), (-own, forward)))
             rows = program.rows_of((1, product), (-1, pressure), (-other, forward))
             program = program.with_rows(sign * rows, -sign * other)
-        definition.append((2 * weight * units.squared_pressure[nodes] / units.drop, product))
+        definition.append((2 * weight * units.potential[nodes] / units.drop, product))
     program = program.with_rows(program.rows_of(*definition), 0, 0)
     least, most = program.lower[flow].clip(max=0), program.upper[flow].clip(min=0)
     program = program.with_rows(program.rows_of((most, forward), (-1, flow)))

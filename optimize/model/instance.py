@@ -102,7 +102,7 @@ class Instance:
         def values(name: str, unit: np.ndarray | float = 1.0) -> list[float]:
             return (point[self.columns(name)] * unit + 0.0).tolist()
 
-        pressures = np.sqrt(values("squared_pressure", units.squared_pressure)).tolist()
+        pressures = np.sqrt(values("potential", units.potential)).tolist()
         tables: dict[str, dict[str, Any]] = {
             "nodes": {node.id: {"pressure": p} for node, p in zip(case.nodes, pressures, strict=True)}
         }
@@ -139,7 +139,7 @@ class Instance:
         pressure = np.array([tables["nodes"][node.id]["pressure"] for node in case.nodes]) / units.pressure
         point = np.ones(self.width)
         point[self.columns("flow")] = [state["flow"] for state in states] / units.flow
-        point[self.columns("squared_pressure")] = pressure**2
+        point[self.columns("potential")] = pressure**2
         point[self.columns("pressure")] = pressure[list(model.pressure)]
         for table, name, unit in self._exchanges():
             point[self.columns(name)] = [

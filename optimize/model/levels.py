@@ -8,8 +8,8 @@ import numpy as np
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.intervals import forced_by, reach_of
 from icnn_gpu.gas.modes import modes_of
-from icnn_gpu.gas.ranges import Ranges
 from icnn_gpu.gas.topology import arc_ends, required_flow
+from icnn_gpu.ranges.propagation import Ranges
 from optimize.model.merit import exchange_co2, exchange_prices, merit_order
 from optimize.task import Task
 
@@ -51,7 +51,7 @@ def levels_of(task: Task, ranges: Ranges, known_flow: float = 0.0) -> Levels:
         cost=spent + sum(_pipe_costs(task)) or float(purchases[(len(purchases) - 1) // 2]),
         open_arcs=reach_of(ranges.flow) > OPEN_FLOW * flow,
         open_exchanges=reach_of(ranges.exchange) > OPEN_FLOW * flow,
-        open_nodes=ranges.squared_pressure[:, 1] > max(OPEN_PRESSURE * pressure, HIGHEST_REAL_PRESSURE) ** 2,
+        open_nodes=ranges.potential[:, 1] > max(OPEN_PRESSURE * pressure, HIGHEST_REAL_PRESSURE) ** 2,
         open_sizes=np.array(
             [task.is_sized(p) and p.diameter_range[1] > OPEN_SIZE * p.stated_diameter for p in case.conduits],
             dtype=bool,
@@ -86,7 +86,7 @@ def _pressure_called_for(case: Case, ranges: Ranges, flow: float) -> float:
         graph.add_edge(*ends, weight=min(reach, flow) ** 2 / pipe.conductance)
     friction = sum(edge[-1]["weight"] for edge in nx.minimum_spanning_edges(graph))
     losses = sum(max(mode.drop[0], 0.0) for mode in modes)
-    return (max([*floors, *ranges.squared_pressure[:, 0]]) + friction) ** 0.5 + losses or 1.0
+    return (max([*floors, *ranges.potential[:, 0]]) + friction) ** 0.5 + losses or 1.0
 
 
 def open_limits(case: Case, levels: Levels) -> list[str]:

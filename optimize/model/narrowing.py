@@ -12,8 +12,8 @@ import numpy as np
 
 from icnn_gpu.gas.case import ARC_TABLES, Case
 from icnn_gpu.gas.intervals import forced_by, meet, reach_of
-from icnn_gpu.gas.ranges import Ranges, flow_ranges
 from icnn_gpu.gas.topology import arc_ends, exchange_nodes, islands_of, stated_exchanges
+from icnn_gpu.ranges.propagation import Ranges, flow_ranges
 from optimize.clock import Clock
 from optimize.model.levels import Levels
 from optimize.model.merit import exchange_co2, exchange_prices, merit_order

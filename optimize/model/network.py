@@ -8,8 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from icnn_gpu.gas.modes import modes_of
-from icnn_gpu.gas.ranges import Ranges, stated_pressure_limits
 from icnn_gpu.gas.topology import arc_ends, stated_exchanges
+from icnn_gpu.ranges.propagation import Ranges, stated_pressure_limits
 from optimize.clock import Clock
 from optimize.model.merit import exchange_co2, exchange_prices
 from optimize.model.switching import add_modes, drop_form, range_of
@@ -49,7 +49,7 @@ def network_model(task: Task, ranges: Ranges, units: Units, clock: Clock) -> Net
     add_modes(model, task.case, units, clock)
     _add_emission_cap(model, task, units)
     _minimize_cost(model, task, units)
-    laws += [Law(pressure, model.squared_pressure[node], 1.0) for node, pressure in model.pressure.items()]
+    laws += [Law(pressure, model.potential[node], 1.0) for node, pressure in model.pressure.items()]
     return Network(task, ranges, units, model, laws)
 
 
@@ -72,10 +72,8 @@ def _variables(task: Task, ranges: Ranges, units: Units) -> pyo.ConcreteModel:
     sized = {index: pipe for index, pipe in enumerate(case.conduits) if task.is_sized(pipe)}
     model.one = pyo.Var(bounds=(1, 1))  # Carries constants, so that no row is left without a variable.
     model.flow = _bounded(_with_room(ranges.flow, stated, units.flow, FLOW_ROOM))
-    model.squared_pressure = _bounded(
-        _with_room(
-            ranges.squared_pressure, stated_pressure_limits(case) ** 2, units.squared_pressure, PRESSURE_ROOM
-        )
+    model.potential = _bounded(
+        _with_room(ranges.potential, stated_pressure_limits(case) ** 2, units.potential, PRESSURE_ROOM)
     )
     exchanges = _with_room(ranges.exchange, stated_exchanges(case), units.exchange, EXCHANGE_ROOM)
     model.supply = _bounded(exchanges[: len(case.supplies)])

@@ -25,7 +25,7 @@ def drop_form(model: pyo.ConcreteModel, case: Case, index: int, units: Units) ->
     pipe = case.conduits[index]
     ends = case.node_index[pipe.source], case.node_index[pipe.target]
     return [
-        (float(weight * units.pressure[end] ** 2 / units.drop[index]), model.squared_pressure[end])
+        (float(weight * units.pressure[end] ** 2 / units.drop[index]), model.potential[end])
         for weight, end in zip((1, -pipe.outlet_weight), ends, strict=True)
     ]
 
@@ -68,7 +68,7 @@ def _limited_forms(
 ) -> Iterator[tuple[Form, list[Interval]]]:
     arc = case.arcs[index]
     ends = case.node_index[arc.source], case.node_index[arc.target]
-    source, target = (model.squared_pressure[end] for end in ends)
+    source, target = (model.potential[end] for end in ends)
     source_unit, target_unit = (float(units.pressure[end]) for end in ends)
 
     def scaled(limits: Interval, unit: float, power: int = 1) -> Interval:
@@ -101,5 +101,5 @@ def _limited_forms(
         for (low, high), ratio in zip(drops, ratios, strict=True)
     ):
         for end in ends:
-            model.pressure[end].bounds = tuple(limit**0.5 for limit in model.squared_pressure[end].bounds)
+            model.pressure[end].bounds = tuple(limit**0.5 for limit in model.potential[end].bounds)
         yield [(before, model.pressure[ends[0]]), (-after, model.pressure[ends[1]])], drops

@@ -74,7 +74,7 @@ def compile_network(network: Network, clock: Clock) -> tuple[Compiled, System]:
     exchanges, supplies = network.ranges.exchange / units.exchange[:, None], len(model.supply)
     for variables, limits in (
         (model.flow, network.ranges.flow / units.flow[:, None]),
-        (model.squared_pressure, network.ranges.squared_pressure / units.squared_pressure[:, None]),
+        (model.potential, network.ranges.potential / units.potential[:, None]),
         (model.supply, exchanges[:supplies]),
         (model.withdrawal, -exchanges[supplies:, ::-1]),
     ):

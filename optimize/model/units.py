@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from icnn_gpu.gas.intervals import reach_of
-from icnn_gpu.gas.ranges import Ranges
 from icnn_gpu.gas.topology import arc_ends, exchange_nodes
+from icnn_gpu.ranges.propagation import Ranges
 from optimize.model.levels import Levels
 from optimize.model.merit import exchange_co2
 from optimize.task import Task
@@ -32,7 +32,7 @@ class Units:
     emissions: float
 
     @property
-    def squared_pressure(self) -> np.ndarray:
+    def potential(self) -> np.ndarray:
         return self.pressure**2
 
 
@@ -55,7 +55,7 @@ def units_for(task: Task, ranges: Ranges, levels: Levels, typical_cost: float) -
     attached = np.zeros(len(case.nodes))
     np.maximum.at(attached, np.append(ends.T, exchange_nodes(case)), np.concatenate([flow, flow, exchange]))
     has_demand = np.array([node.demand != 0 for node in case.nodes])
-    tops = np.where(levels.open_nodes, levels.pressure, np.sqrt(ranges.squared_pressure[:, 1]))
+    tops = np.where(levels.open_nodes, levels.pressure, np.sqrt(ranges.potential[:, 1]))
     pressure = _in_steps(tops, tops.max(), PRESSURE_STEP) / TOP_PRESSURE
     emitting = np.abs(exchange_co2(case)) * exchange * (reach_of(ranges.exchange) > 0)
     return Units(

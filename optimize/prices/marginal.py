@@ -10,11 +10,11 @@ import numpy as np
 from icnn_gpu.gas.case import ARC_TABLES
 from icnn_gpu.gas.modes import Mode, modes_of
 from optimize.clock import Clock, OutOfTime
-from optimize.methods.polish import Polisher
 from optimize.model.instance import Instance, Plan, mode_name
 from optimize.prices.directions import Directions
 from optimize.prices.tangent import Tangent
 from optimize.result import Table
+from optimize.search.polish import Polisher
 from optimize.task import Task
 
 SAME_COST = 1e-7  # Of the plan's.

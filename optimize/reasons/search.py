@@ -7,16 +7,16 @@ import numpy as np
 
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.ranges import flow_ranges
+from icnn_gpu.ranges.propagation import flow_ranges
 from optimize.clock import Clock
-from optimize.methods.certified import solve_certified
-from optimize.methods.outcome import Outcome
-from optimize.methods.polish import Incumbent
-from optimize.methods.rescaling import solve_in_scale
 from optimize.model.instance import Plan
 from optimize.reasons.binding import binding_limits, in_words, pinched_nodes
 from optimize.reasons.reason import FLOW_UNIT, Reason, figure, listed, rounded_down, rounded_up
 from optimize.reasons.tasks import least_emissions_task, relief_task, reliefs
+from optimize.search.loop import solve_certified
+from optimize.search.outcome import Outcome
+from optimize.search.polish import Incumbent
+from optimize.search.rescaling import solve_in_scale
 from optimize.task import Settings, Task
 from optimize.verify import Tolerances, verify_plan
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icnn_gpu.gas.ranges import signed_root
+from icnn_gpu.ranges.propagation import signed_root
 from optimize.model.system import System
 
 PADDING = 1e-7  # Every derived bound gets this much room, in model units.

@@ -12,7 +12,7 @@ from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.console import format_table
 from icnn_gpu.gas.case import Case
 from optimize.clock import Clock, OutOfTime
-from optimize.methods.multistart import random_starts
+from optimize.methods.ipopt import random_starts
 from optimize.model.instance import Instance
 from optimize.solving import require_usable, solve_task
 from optimize.task import Settings, Task

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from optimize.clock import Clock
-from optimize.methods.standing import CONTRADICTION, Standing
 from optimize.relaxation.guide import Guide
 from optimize.relaxation.pieces import Relaxation
 from optimize.relaxation.region import Region
+from optimize.search.standing import CONTRADICTION, Standing
 from optimize.solvers.answer import Answer, Tactics
 from optimize.solvers.milp import solve_milp
 from optimize.solvers.program import Program

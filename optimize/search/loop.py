@@ -6,17 +6,17 @@ import numpy as np
 
 from icnn_gpu.bundle.data import Bundle
 from optimize.clock import Clock
-from optimize.methods.branching import Branching
-from optimize.methods.mode_tree import Branch, explore, unresolved_arcs
-from optimize.methods.outcome import OnProgress, Outcome
-from optimize.methods.restarts import Restarts
-from optimize.methods.standing import Standing
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
 from optimize.relaxation.guide import Guide, guide_from
 from optimize.relaxation.region import Marks, Region
 from optimize.relaxation.tightening import STALLED, Prober, Round
 from optimize.result import Table
+from optimize.search.branching import Branching
+from optimize.search.mode_tree import Branch, explore, unresolved_arcs
+from optimize.search.outcome import OnProgress, Outcome
+from optimize.search.restarts import Restarts
+from optimize.search.standing import Standing
 from optimize.solvers.linear import Minimum
 from optimize.task import Settings
 

@@ -24,7 +24,6 @@ from icnn_gpu.gas.intervals import (
     sum_by,
     times,
 )
-from icnn_gpu.gas.mode_ranges import ModeTable
 from icnn_gpu.gas.topology import (
     Corridors,
     arc_ends,
@@ -38,6 +37,7 @@ from icnn_gpu.gas.topology import (
     required_flow,
     throughput,
 )
+from icnn_gpu.ranges.mode_ranges import ModeTable
 
 MAX_ROUNDS = 40
 COLLAPSE = 100  # Once a range has shrunk by this factor, the slow rule of blocks is worth repeating.
@@ -48,7 +48,7 @@ PROGRESS = 0.05  # The same for the further rules, as a share of each range.
 @dataclass(frozen=True)
 class Ranges:
     flow: np.ndarray  # (arcs, 2), in the order of Case.arcs
-    squared_pressure: np.ndarray  # (nodes, 2)
+    potential: np.ndarray  # (nodes, 2)
     exchange: np.ndarray  # (supplies + flexible demands, 2): what each puts into the network
     typical_flow: float
     # The nodes around which the rules contradict each other. Any at all prove that there is no plan.
@@ -72,8 +72,8 @@ class _Propagation:
         self.ends, self.corridors, self.islands = arc_ends(case), corridors_of(case), islands_of(case)
         self.exchange, self.modes = exchange_limits(case), ModeTable(case)
         self.injection = injection_limits(case, self.exchange)
-        self.squared_pressure = stated_pressure_limits(case) ** 2
-        self.pressure_scale = float(self.squared_pressure.max())
+        self.potential = stated_pressure_limits(case) ** 2
+        self.pressure_scale = float(self.potential.max())
         self.optional = np.array([pipe.is_candidate for pipe in case.conduits], dtype=bool)
         self.outlet_weight = np.array([pipe.outlet_weight for pipe in case.conduits])[:, None]
         sizes = [
@@ -89,7 +89,7 @@ class _Propagation:
 
     def flow_from_pressure(self) -> None:
         source, target = self.ends[: self.count].T
-        drop = self.squared_pressure[source] - self.outlet_weight * self.squared_pressure[target, ::-1]
+        drop = self.potential[source] - self.outlet_weight * self.potential[target, ::-1]
         rounding = CANCELLATION * self.pressure_scale * np.array([-1, 1])
         flow = signed_root(times(drop + rounding, self.conductance))
         flow[self.optional] = flow[self.optional].clip([-np.inf, 0], [0, np.inf])
@@ -99,7 +99,7 @@ class _Propagation:
         flow, present = self.flow[: self.count], ~self.optional
         drop = times(flow * np.abs(flow), 1 / self.conductance)[present]
         source, target = self.ends[: self.count][present].T
-        weight, pressure = self.outlet_weight[present], self.squared_pressure
+        weight, pressure = self.outlet_weight[present], self.potential
         narrow(pressure, source, padded(weight * pressure[target] + drop, self.pressure_scale))
         narrow(pressure, target, padded((pressure[source] - drop[:, ::-1]) / weight, self.pressure_scale))
 
@@ -159,11 +159,11 @@ class _Propagation:
         self.flow_from_pressure()
 
     def follow_modes(self) -> None:
-        flow, *pressures = self.modes.implied(self.flow, np.sqrt(self.squared_pressure))
+        flow, *pressures = self.modes.implied(self.flow, np.sqrt(self.potential))
         self.flow = meet(self.flow, flow)
         fits = ~is_crossed(flow)
         for nodes, pressure in zip(self.ends.T, pressures, strict=True):
-            narrow(self.squared_pressure, nodes[fits], padded(pressure[fits] ** 2, self.pressure_scale))
+            narrow(self.potential, nodes[fits], padded(pressure[fits] ** 2, self.pressure_scale))
 
     def follow_exchanges(self) -> None:
         """A supply or a flexible demand takes up what the rest of its node, and of its island, leaves."""
@@ -179,7 +179,7 @@ class _Propagation:
 
     def conflicts(self) -> tuple[str, ...]:
         nodes = [
-            *np.flatnonzero(is_crossed(self.squared_pressure)),
+            *np.flatnonzero(is_crossed(self.potential)),
             *self.ends[is_crossed(self.flow)].ravel(),
             *exchange_nodes(self.case)[is_crossed(self.exchange)],
         ]
@@ -199,7 +199,7 @@ class _Propagation:
     def settle_all(self, on_round: Callable[[], None]) -> Ranges:
         """Every rule, with room for rounding that follows what is forced, and not what is allowed."""
         ranges = self.settle_pipes()
-        self.flow_scale, self.pressure_scale = required_flow(self.case), self.squared_pressure[:, 0].max()
+        self.flow_scale, self.pressure_scale = required_flow(self.case), self.potential[:, 0].max()
         blocked_at = self._spans()
         # A limit that stands for "none" gives way at one more node in each round.
         for done in range(MAX_ROUNDS + len(self.injection)):
@@ -221,7 +221,7 @@ class _Propagation:
     def _spans(self) -> np.ndarray:
         """Of every range, with a floor below which narrowing is of no use."""
         flows = np.diff(np.vstack([self.flow, self.exchange])) + 1e3 * ROUNDING * self.flow_scale
-        return np.append(flows, self.squared_pressure[:, 1])
+        return np.append(flows, self.potential[:, 1])
 
     def snapshot(self) -> Ranges:
         reach = np.abs(self.flow).max(initial=0)
@@ -231,7 +231,7 @@ class _Propagation:
         forced = forced_by(self.injection).max()
         demanded = max(abs(node.demand) for node in self.case.nodes)
         typical = max(carried, forced, demanded) or np.abs(self.injection).max() or 1.0
-        return Ranges(np.sort(self.flow), self.squared_pressure.copy(), self.exchange, float(typical))
+        return Ranges(np.sort(self.flow), self.potential.copy(), self.exchange, float(typical))
 
 
 def _can_drive_a_loop(arc: object) -> bool:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 
-from optimize.methods.polish import Incumbent
 from optimize.result import Progress
+from optimize.search.polish import Incumbent
 
 OnProgress = Callable[[Progress], None]
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimize.methods.standing import Standing
 from optimize.model.instance import Instance
+from optimize.search.standing import Standing
 from optimize.solvers.program import LARGEST_ENTRY
 
 MOST_ARCS = 12  # With more, the tree is hopeless, and the time is better spent on the MILPs.

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from optimize.clock import Clock, OutOfTime
-from optimize.methods.certified import solve_certified
-from optimize.methods.outcome import OnProgress, Outcome
-from optimize.methods.polish import Incumbent, better
 from optimize.model.instance import Instance
 from optimize.model.narrowing import boxed
 from optimize.result import Progress
+from optimize.search.loop import solve_certified
+from optimize.search.outcome import OnProgress, Outcome
+from optimize.search.polish import Incumbent, better
 from optimize.task import Settings, Task
 
 Method = Callable[[Instance], Outcome]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from optimize.clock import Clock
-from optimize.methods.outcome import OnProgress
-from optimize.methods.polish import Incumbent, Polisher
 from optimize.model.instance import Instance
 from optimize.result import Progress
+from optimize.search.outcome import OnProgress
+from optimize.search.polish import Incumbent, Polisher
 
 CUTOFF_SHARE = 0.99  # Of the gap, so that rounding cannot lift a proven gap above the one asked for.
 TIE = 1e-4  # Of the gap: a plan that saves less is no better.

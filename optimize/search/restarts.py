@@ -6,10 +6,10 @@ from itertools import count, islice
 import numpy as np
 
 from optimize.clock import Clock
-from optimize.methods.polish import Incumbent
-from optimize.methods.standing import Standing
 from optimize.model.instance import Instance
 from optimize.relaxation.region import Region
+from optimize.search.polish import Incumbent
+from optimize.search.standing import Standing
 
 # MILPs without a plan before any other start is tried. Most infeasible cases are proven by then.
 PATIENCE = 2

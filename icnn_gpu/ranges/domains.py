@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from icnn_gpu.gas.case import TABLES, Case
-from icnn_gpu.gas.ranges import Ranges, flow_ranges, pipe_ranges
+from icnn_gpu.ranges.propagation import Ranges, flow_ranges, pipe_ranges
 
 MIN_WIDTH = 1e-3  # A network needs a domain with an interior, even where the flow is known.
 TOO_WIDE = 10  # A range that is this many times wider than it need be wastes a network's planes.

@@ -1,0 +1,1 @@
+"""The search that proves a plan: tighten, relax, polish, until the bound meets it. See docs/method.md."""
