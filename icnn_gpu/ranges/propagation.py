@@ -3,6 +3,7 @@
 The argument for each rule is in docs/method.md.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -24,6 +25,7 @@ from icnn_gpu.gas.intervals import (
     sum_by,
     times,
 )
+from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.gas.topology import (
     Corridors,
     arc_ends,
@@ -33,11 +35,12 @@ from icnn_gpu.gas.topology import (
     exchange_nodes,
     injection_limits,
     islands_of,
-    parallel_conduits,
     required_flow,
     throughput,
 )
+from icnn_gpu.laws.choice import bands_of, law_of
 from icnn_gpu.ranges.mode_ranges import ModeTable
+from icnn_gpu.ranges.parallel import parallel_pairs
 
 MAX_ROUNDS = 40
 COLLAPSE = 100  # Once a range has shrunk by this factor, the slow rule of blocks is worth repeating.
@@ -55,10 +58,6 @@ class Ranges:
     conflicts: tuple[str, ...] = ()
 
 
-def signed_root(value: np.ndarray) -> np.ndarray:
-    return np.sign(value) * np.sqrt(np.abs(value))
-
-
 def stated_pressure_limits(case: Case) -> np.ndarray:
     """(nodes, 2), in bar: each node's own limits."""
     return np.array([(node.p_min, node.p_max) for node in case.nodes], dtype=float)
@@ -72,15 +71,15 @@ class _Propagation:
         self.ends, self.corridors, self.islands = arc_ends(case), corridors_of(case), islands_of(case)
         self.exchange, self.modes = exchange_limits(case), ModeTable(case)
         self.injection = injection_limits(case, self.exchange)
-        self.potential = stated_pressure_limits(case) ** 2
+        self.gas, self.law, self.bands = potential_of(case.gas), law_of(case), bands_of(case)
+        self.potential = self.gas.at(stated_pressure_limits(case))
         self.pressure_scale = float(self.potential.max())
         self.optional = np.array([pipe.is_candidate for pipe in case.conduits], dtype=bool)
         self.outlet_weight = np.array([pipe.outlet_weight for pipe in case.conduits])[:, None]
         sizes = [
             np.divide(p.diameter_range, p.stated_diameter) if sized else np.ones(2) for p in case.conduits
         ]
-        conductance = np.array([pipe.conductance for pipe in case.conduits])
-        self.conductance = conductance[:, None] * np.reshape(sizes, (-1, 2))
+        self.sizes = np.reshape(sizes, (-1, 2))
         self.flow = self.modes.flow_limits()
         self.flow_scale = throughput(self.injection)
         self.flow_from_pressure()
@@ -91,13 +90,13 @@ class _Propagation:
         source, target = self.ends[: self.count].T
         drop = self.potential[source] - self.outlet_weight * self.potential[target, ::-1]
         rounding = CANCELLATION * self.pressure_scale * np.array([-1, 1])
-        flow = signed_root(times(drop + rounding, self.conductance))
+        flow = self.law.flow_at(times(drop + rounding - self.bands[:, ::-1], self.sizes).T).T
         flow[self.optional] = flow[self.optional].clip([-np.inf, 0], [0, np.inf])
         self.flow[: self.count] = meet(self.flow[: self.count], padded(flow, self.flow_scale))
 
     def pressure_from_flow(self) -> None:
         flow, present = self.flow[: self.count], ~self.optional
-        drop = times(flow * np.abs(flow), 1 / self.conductance)[present]
+        drop = (times(self.law.drop(flow.T).T, 1 / self.sizes) + self.bands)[present]
         source, target = self.ends[: self.count][present].T
         weight, pressure = self.outlet_weight[present], self.potential
         narrow(pressure, source, padded(weight * pressure[target] + drop, self.pressure_scale))
@@ -127,19 +126,20 @@ class _Propagation:
         return corridor_flow
 
     def _find_shares(self) -> None:
-        """In a corridor of like conduits alone, each carries a share that its conductance sets."""
-        sizes = np.bincount(self.corridors.of_arc)
+        """In a corridor of proportional conduits alone, each carries a share that its law and size set."""
+        members, groups = np.bincount(self.corridors.of_arc), defaultdict(list)
+        for pair in parallel_pairs(self.case):
+            groups[pair.leader].append(pair)
         arcs, shares = [], []
-        for group in parallel_conduits(self.case):
-            indices = [index for index, _ in group]
-            if 1 < len(group) == sizes[self.corridors.of_arc[indices[0]]]:
-                # Turning a sloped pipe round scales its conductance by its outlet weight.
-                turn = [self.outlet_weight[index] if sign < 0 else [1.0] for index, sign in group]
-                root = np.sqrt(self.conductance[indices] * turn)
-                root[self.optional[indices], 0] = 0
-                others = (root.sum(axis=0) - root)[:, ::-1]
+        for leader, pairs in groups.items():
+            indices = [leader, *(pair.follower for pair in pairs)]
+            ratios = np.abs([1.0, *(pair.ratio for pair in pairs)])
+            if len(indices) == members[self.corridors.of_arc[leader]] and np.isfinite(ratios).all():
+                carried = ratios[:, None] * np.sqrt(self.sizes[indices])  # Only a parabola is ever sized.
+                carried[self.optional[indices], 0] = 0
+                others = (carried.sum(axis=0) - carried)[:, ::-1]
                 arcs += indices
-                shares += list(root / (root + others))
+                shares += list(carried / (carried + others))
         self.sharing, self.shares = np.array(arcs, dtype=int), np.reshape(shares, (-1, 2))
 
     def balance(self) -> None:
@@ -159,11 +159,15 @@ class _Propagation:
         self.flow_from_pressure()
 
     def follow_modes(self) -> None:
-        flow, *pressures = self.modes.implied(self.flow, np.sqrt(self.potential))
+        flow, *pressures = self.modes.implied(self.flow, self.gas.pressure(self.potential))
         self.flow = meet(self.flow, flow)
         fits = ~is_crossed(flow)
         for nodes, pressure in zip(self.ends.T, pressures, strict=True):
-            narrow(self.potential, nodes[fits], padded(pressure[fits] ** 2, self.pressure_scale))
+            narrow(
+                self.potential,
+                nodes[fits],
+                padded(self.gas.at(pressure[fits].clip(min=0)), self.pressure_scale),
+            )
 
     def follow_exchanges(self) -> None:
         """A supply or a flexible demand takes up what the rest of its node, and of its island, leaves."""

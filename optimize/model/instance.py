@@ -14,6 +14,7 @@ from optimize.clock import ENDLESS, Clock
 from optimize.model.levels import levels_of, open_limits, purchases_of
 from optimize.model.narrowing import narrowed
 from optimize.model.network import Network, network_model
+from optimize.model.switching import drop_form
 from optimize.model.system import compile_network
 from optimize.model.units import TYPICAL_COST, units_for
 from optimize.result import Table
@@ -102,7 +103,9 @@ class Instance:
         def values(name: str, unit: np.ndarray | float = 1.0) -> list[float]:
             return (point[self.columns(name)] * unit + 0.0).tolist()
 
-        pressures = np.sqrt(values("potential", units.potential)).tolist()
+        pressures = self.network.powers.potential.pressure(
+            np.array(values("potential", units.potential))
+        ).tolist()
         tables: dict[str, dict[str, Any]] = {
             "nodes": {node.id: {"pressure": p} for node, p in zip(case.nodes, pressures, strict=True)}
         }
@@ -136,11 +139,11 @@ class Instance:
         """The point of a plan for this network, whichever task it was made for."""
         case, units, model, laws = self.task.case, self.units, self.network.model, self.system.laws
         states = [tables[table][arc.id] for table in ARC_TABLES for arc in getattr(case, table)]
-        pressure = np.array([tables["nodes"][node.id]["pressure"] for node in case.nodes]) / units.pressure
+        pressure = np.array([tables["nodes"][node.id]["pressure"] for node in case.nodes])
         point = np.ones(self.width)
         point[self.columns("flow")] = [state["flow"] for state in states] / units.flow
-        point[self.columns("potential")] = pressure**2
-        point[self.columns("pressure")] = pressure[list(model.pressure)]
+        point[self.columns("potential")] = self.network.powers.potential.at(pressure) / units.potential
+        point[self.columns("power")] = self.network.powers.values(pressure)
         for table, name, unit in self._exchanges():
             point[self.columns(name)] = [
                 tables[table][part.id]["flow"] for part in getattr(case, table)
@@ -152,6 +155,12 @@ class Instance:
             modes_of(case.arcs[a])[m].name == mode_name(states[a]) for a, m in model.mode
         ]
         point[laws.drop] = laws.drops_at(point)
+        for index, column in zip(model.misfit, self.columns("misfit"), strict=True):
+            *ends, _ = drop_form(model, case, index, units)
+            driving = np.dot(
+                [weight for weight, _ in ends], point[self.compiled.indices(end for _, end in ends)]
+            )
+            point[column] = np.clip(driving - point[laws.drop[index]], *model.misfit[index].bounds)
         return point
 
     def _exchanges(self) -> list[tuple[str, str, np.ndarray]]:

@@ -8,7 +8,10 @@ import numpy as np
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.intervals import forced_by, reach_of
 from icnn_gpu.gas.modes import modes_of
+from icnn_gpu.gas.physics import HIGHEST_REAL_PRESSURE
+from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.gas.topology import arc_ends, required_flow
+from icnn_gpu.laws.choice import law_of
 from icnn_gpu.ranges.propagation import Ranges
 from optimize.model.merit import exchange_co2, exchange_prices, merit_order
 from optimize.task import Task
@@ -17,7 +20,6 @@ FLOW_HEADROOM = 3  # The typical flow is at most this multiple of the one that i
 PRESSURE_HEADROOM = 2
 # A range is open if it reaches beyond these multiples of what is called for.
 OPEN_FLOW, OPEN_PRESSURE, OPEN_SIZE = 3e3, 5, 100
-HIGHEST_REAL_PRESSURE = 300.0  # bar. A limit below this is taken at its word, however little is needed.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,8 @@ def levels_of(task: Task, ranges: Ranges, known_flow: float = 0.0) -> Levels:
         cost=spent + sum(_pipe_costs(task)) or float(purchases[(len(purchases) - 1) // 2]),
         open_arcs=reach_of(ranges.flow) > OPEN_FLOW * flow,
         open_exchanges=reach_of(ranges.exchange) > OPEN_FLOW * flow,
-        open_nodes=ranges.potential[:, 1] > max(OPEN_PRESSURE * pressure, HIGHEST_REAL_PRESSURE) ** 2,
+        open_nodes=ranges.potential[:, 1]
+        > potential_of(case.gas).at(max(OPEN_PRESSURE * pressure, HIGHEST_REAL_PRESSURE)),
         open_sizes=np.array(
             [task.is_sized(p) and p.diameter_range[1] > OPEN_SIZE * p.stated_diameter for p in case.conduits],
             dtype=bool,
@@ -80,13 +83,17 @@ def _forced_flow(task: Task, ranges: Ranges) -> float:
 def _pressure_called_for(case: Case, ranges: Ranges, flow: float) -> float:
     """The highest floor, plus all that is lost if the easiest pipes that join the nodes carry `flow`."""
     modes = [mode for arc in case.arcs for mode in modes_of(arc)]
-    floors = [limits[0] ** 2 for mode in modes for limits in (mode.source, mode.target)]
-    graph = nx.MultiGraph()
-    for pipe, ends, reach in zip(case.conduits, arc_ends(case).tolist(), reach_of(ranges.flow), strict=False):
-        graph.add_edge(*ends, weight=min(reach, flow) ** 2 / pipe.conductance)
+    potential, graph = potential_of(case.gas), nx.MultiGraph()
+    floor = potential.at(
+        max((limits[0] for mode in modes for limits in (mode.source, mode.target)), default=0.0)
+    )
+    drops = law_of(case).drop(reach_of(ranges.flow[: len(case.conduits)]).clip(max=flow))
+    graph.add_weighted_edges_from(
+        (*ends, drop) for ends, drop in zip(arc_ends(case).tolist(), drops.tolist(), strict=False)
+    )
     friction = sum(edge[-1]["weight"] for edge in nx.minimum_spanning_edges(graph))
     losses = sum(max(mode.drop[0], 0.0) for mode in modes)
-    return (max([*floors, *ranges.potential[:, 0]]) + friction) ** 0.5 + losses or 1.0
+    return float(potential.pressure(max(floor, *ranges.potential[:, 0]) + friction)) + losses or 1.0
 
 
 def open_limits(case: Case, levels: Levels) -> list[str]:

@@ -8,10 +8,15 @@ import numpy as np
 import pyomo.environ as pyo
 
 from icnn_gpu.gas.modes import modes_of
+from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.gas.topology import arc_ends, stated_exchanges
+from icnn_gpu.laws.choice import bands_of, law_of
+from icnn_gpu.laws.law import Law
+from icnn_gpu.laws.mixed import joined
 from icnn_gpu.ranges.propagation import Ranges, stated_pressure_limits
 from optimize.clock import Clock
 from optimize.model.merit import exchange_co2, exchange_prices
+from optimize.model.powers import PressurePowers
 from optimize.model.switching import add_modes, drop_form, range_of
 from optimize.model.units import TOP_PRESSURE, Units
 from optimize.task import Task
@@ -22,12 +27,11 @@ FLOW_ROOM, EXCHANGE_ROOM, PRESSURE_ROOM = 0.1, 10.0, TOP_PRESSURE**2
 
 
 @dataclass(frozen=True)
-class Law:
-    """drop = resistance · flow|flow| / size, over Pyomo variables. `built` is 0 only if flow is."""
+class Tie:
+    """The Pyomo variables of one law: drop = law(flow) / size. `built` is 0 only if flow is."""
 
     flow: Any
     drop: Any
-    resistance: float
     size: Any = None
     built: Any = None
 
@@ -38,19 +42,23 @@ class Network:
     ranges: Ranges
     units: Units
     model: pyo.ConcreteModel
-    laws: list[Law]  # One for each conduit, then π = p² for each node that needs its pressure itself.
+    ties: list[Tie]  # One for each conduit, and then for each power of a node's pressure that is needed.
+    law: Law  # Of each tie, in model units.
+    powers: PressurePowers
 
 
 def network_model(task: Task, ranges: Ranges, units: Units, clock: Clock) -> Network:
     """Least cost that meets demand within the limits and the carbon policy."""
     model = _variables(task, ranges, units)
+    powers = PressurePowers(model, task.case, units)
     _add_mass_balance(model, task, units, clock)
-    laws = _add_pressure_drops(model, task, units, clock)
-    add_modes(model, task.case, units, clock)
+    ties = _add_pressure_drops(model, task, units, clock)
+    add_modes(model, task.case, units, powers, clock)
     _add_emission_cap(model, task, units)
     _minimize_cost(model, task, units)
-    laws += [Law(pressure, model.potential[node], 1.0) for node, pressure in model.pressure.items()]
-    return Network(task, ranges, units, model, laws)
+    law = joined(law_of(task.case).scaled(units.flow[: len(ties)], units.drop), powers.law())
+    ties += [Tie(power, model.potential[node]) for (node, _), power in model.power.items()]
+    return Network(task, ranges, units, model, ties, law, powers)
 
 
 def _bounded(limits: Any) -> pyo.Var:
@@ -73,7 +81,12 @@ def _variables(task: Task, ranges: Ranges, units: Units) -> pyo.ConcreteModel:
     model.one = pyo.Var(bounds=(1, 1))  # Carries constants, so that no row is left without a variable.
     model.flow = _bounded(_with_room(ranges.flow, stated, units.flow, FLOW_ROOM))
     model.potential = _bounded(
-        _with_room(ranges.potential, stated_pressure_limits(case) ** 2, units.potential, PRESSURE_ROOM)
+        _with_room(
+            ranges.potential,
+            potential_of(case.gas).at(stated_pressure_limits(case)),
+            units.potential,
+            PRESSURE_ROOM,
+        )
     )
     exchanges = _with_room(ranges.exchange, stated_exchanges(case), units.exchange, EXCHANGE_ROOM)
     model.supply = _bounded(exchanges[: len(case.supplies)])
@@ -82,6 +95,10 @@ def _variables(task: Task, ranges: Ranges, units: Units) -> pyo.ConcreteModel:
         list(sized),
         bounds=lambda _, index: tuple(d / sized[index].stated_diameter for d in sized[index].diameter_range),
     )
+    bands = {
+        i: tuple(band) for i, band in enumerate((bands_of(case) / units.drop[:, None]).tolist()) if any(band)
+    }
+    model.misfit = pyo.Var(list(bands), bounds=lambda _, index: bands[index])
     model.mode = pyo.Var(
         [(arc, number) for arc, own in enumerate(modes) if len(own) > 1 for number in range(len(own))],
         domain=pyo.Binary,
@@ -106,9 +123,9 @@ def _add_mass_balance(model: pyo.ConcreteModel, task: Task, units: Units, clock:
         model.balance[index] = sum(float(size / units.balance[index]) * part for size, part in terms) == 0
 
 
-def _add_pressure_drops(model: pyo.ConcreteModel, task: Task, units: Units, clock: Clock) -> list[Law]:
-    """drop = π_source − outlet_weight · π_target. A candidate's drop is tied to them by its mode."""
-    case, laws = task.case, []
+def _add_pressure_drops(model: pyo.ConcreteModel, task: Task, units: Units, clock: Clock) -> list[Tie]:
+    """drop = π_source − outlet_weight · π_target − misfit. A candidate's drop is tied to them by its mode."""
+    case, ties = task.case, []
     model.drop = pyo.Var(range(len(case.conduits)))
     model.drop_definition = pyo.Constraint(range(len(case.conduits)))
     for index, pipe in clock.watching(enumerate(case.conduits)):
@@ -117,14 +134,9 @@ def _add_pressure_drops(model: pyo.ConcreteModel, task: Task, units: Units, cloc
         drop.bounds = (min(least, 0) - 1, max(most, 0) + 1)
         if not pipe.is_candidate:
             model.drop_definition[index] = drop == sum(factor * pressure for factor, pressure in form)
-        resistance = float(units.flow[index] ** 2 / (pipe.conductance * units.drop[index]))
         size = model.size[index] if task.is_sized(pipe) else None
-        laws.append(
-            Law(
-                model.flow[index], drop, resistance, size, model.mode[index, 1] if pipe.is_candidate else None
-            )
-        )
-    return laws
+        ties.append(Tie(model.flow[index], drop, size, model.mode[index, 1] if pipe.is_candidate else None))
+    return ties
 
 
 def _add_emission_cap(model: pyo.ConcreteModel, task: Task, units: Units) -> None:

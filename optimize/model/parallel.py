@@ -1,55 +1,54 @@
 """What follows from conduits that see the same pressure drop."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from math import sqrt
 
 import numpy as np
 
-from icnn_gpu.gas.topology import parallel_conduits
-from optimize.model.system import Laws, System
-from optimize.task import Task
+from icnn_gpu.ranges.parallel import Pair, parallel_pairs
+from optimize.model.network import Network
+from optimize.model.system import System
+from optimize.solvers.laws import Laws
 
 
-def parallel_pairs(task: Task, resistance: np.ndarray) -> Iterator[tuple[int, int, float]]:
-    """(leader, follower, ratio): at its stated size, a built follower's flow is ratio × the leader's."""
-    conduits = task.case.conduits
-    for (first, first_sign), *others in parallel_conduits(task.case):
-        leader = conduits[first]
-        for index, sign in others if not leader.is_candidate else ():
-            # Turning a sloped pipe round scales its drop by its outlet weight.
-            turn = 1.0 if sign == first_sign else conduits[index].outlet_weight
-            yield (
-                first,
-                index,
-                sign * first_sign * sqrt(turn * resistance[first] / resistance[index]),
-            )
+def pairs_in(network: Network) -> list[Pair]:
+    """Those whose leader is always there, with their ratios in model units."""
+    conduits, units = network.task.case.conduits, network.units.flow
+    return [
+        pair._replace(ratio=float(pair.ratio * units[pair.leader] / units[pair.follower]))
+        for pair in parallel_pairs(network.task.case)
+        if not conduits[pair.leader].is_candidate
+    ]
 
 
-def with_parallel_laws(system: System, task: Task) -> System:
+def with_parallel_laws(system: System, network: Network) -> System:
     """An equivalent system whose relaxation is tighter.
 
-    A fixed follower's law becomes a linear row. Beside a candidate, the leader's law splits into one
+    A proportional follower's law becomes a linear row. Beside a candidate, the leader's law splits into one
     for either outcome, which makes the relaxation the convex hull of the pair.
     """
-    laws, pairs = system.laws, np.reshape(list(parallel_pairs(task, system.laws.resistance)), (-1, 3))
-    (leader, follower), ratio = pairs[:, :2].T.astype(int), pairs[:, 2]
-    sized = laws.sized[leader] | laws.sized[follower]
-    optional = laws.weight[follower] != system.one
-    fixed = ~sized & ~optional
+    laws, pairs = system.laws, np.reshape(pairs_in(network), (-1, len(Pair._fields)))
+    (leader, follower, sign), (ratio, drop_ratio) = pairs[:, :3].T.astype(int), pairs[:, 3:].T
+    proportional = np.isfinite(ratio) & ~laws.sized[leader] & ~laws.sized[follower]
+    is_candidate = laws.weight[follower] != system.one
+    fixed, optional = proportional & ~is_candidate, proportional & is_candidate
     rows = system.program.rows_of((1, laws.flow[follower[fixed]]), (-ratio[fixed], laws.flow[leader[fixed]]))
     system = replace(system, program=system.program.with_rows(rows, 0, 0))
-    system = _split_leaders(system, leader[optional], follower[optional], ratio[optional])
+    system = _split_leaders(
+        system, leader[optional], follower[optional], ratio[optional], drop_ratio[optional]
+    )
 
     kept = np.ones(len(system.laws), dtype=bool)
     kept[follower[fixed]] = kept[leader[optional]] = False
     position = np.cumsum(kept) - 1
+    are_twins = optional | (~is_candidate & kept[leader] & kept[follower])
     leader[optional] = np.arange(len(laws), len(system.laws))
-    twins = np.column_stack([position[leader], position[follower], np.sign(ratio).astype(int)])[~fixed]
+    twins = np.column_stack([position[leader], position[follower], sign])[are_twins]
     return replace(system, laws=system.laws[kept], twins=twins)
 
 
-def _split_leaders(system: System, leader: np.ndarray, follower: np.ndarray, ratio: np.ndarray) -> System:
+def _split_leaders(
+    system: System, leader: np.ndarray, follower: np.ndarray, ratio: np.ndarray, drop_ratio: np.ndarray
+) -> System:
     """Add the law of each leader while its candidate is unbuilt, and their joint flow to anchor both."""
     program, alone, beside = system.program, system.laws[leader], system.laws[follower]
 
@@ -61,15 +60,14 @@ def _split_leaders(system: System, leader: np.ndarray, follower: np.ndarray, rat
     program, flow = program.with_columns(*hull_with_zero(alone.flow))
     program, drop = program.with_columns(*hull_with_zero(alone.drop))
     program, joint = program.with_columns(*hull_with_zero(alone.flow, 1 + np.abs(ratio)))
-    drop_ratio = alone.resistance / (beside.resistance * ratio * np.abs(ratio))
     for terms in (
         ((1, flow), (1 / ratio, beside.flow), (-1, alone.flow)),
-        ((1, drop), (drop_ratio, beside.drop), (-1, alone.drop)),
+        ((1, drop), (1 / drop_ratio, beside.drop), (-1, alone.drop)),
         ((1, alone.flow), (np.sign(ratio), beside.flow), (-1, joint)),
     ):
         program = program.with_rows(program.rows_of(*terms), 0, 0)
     unbuilt = beside.weight - 1  # A candidate's first mode.
     anchor, share = system.laws.anchor.copy(), system.laws.share.copy()
     anchor[follower], share[follower] = joint, ratio / (1 + np.abs(ratio))
-    added = Laws(flow, drop, unbuilt, unbuilt, alone.resistance, alone.origin, joint, np.ones(len(joint)))
+    added = Laws(alone.law, flow, drop, unbuilt, unbuilt, joint, np.ones(len(joint)))
     return replace(system, program=program, laws=replace(system.laws, anchor=anchor, share=share) + added)

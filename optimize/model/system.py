@@ -1,50 +1,13 @@
 """The exact problem in arrays: a linear program, plus flow laws over its columns."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optimize.clock import Clock
 from optimize.model.network import Network
+from optimize.solvers.laws import Laws
 from optimize.solvers.program import Compiled, Program, compile_model
-
-
-@dataclass(frozen=True, eq=False)
-class Laws:
-    """Where `weight` is 1, drop = resistance · flow|flow| / size; where it is 0, flow = drop = 0.
-
-    A law that cannot be sized has its weight as its size.
-    """
-
-    flow: np.ndarray  # Columns.
-    drop: np.ndarray
-    size: np.ndarray
-    weight: np.ndarray
-    resistance: np.ndarray
-    origin: np.ndarray  # The network's law that each one stems from.
-    anchor: np.ndarray  # A column with flow = share · anchor where the weight is 1.
-    share: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.flow)
-
-    def __getitem__(self, rows: np.ndarray) -> "Laws":
-        return Laws(*(getattr(self, spec.name)[rows] for spec in fields(self)))
-
-    def __add__(self, other: "Laws") -> "Laws":
-        return Laws(
-            *(np.append(getattr(self, spec.name), getattr(other, spec.name)) for spec in fields(self))
-        )
-
-    @property
-    def sized(self) -> np.ndarray:
-        return self.size != self.weight
-
-    def sizes_at(self, point: np.ndarray) -> np.ndarray:
-        return np.where(self.sized, point[self.size], 1.0)
-
-    def drops_at(self, point: np.ndarray) -> np.ndarray:
-        return self.resistance * point[self.flow] * np.abs(point[self.flow]) / self.sizes_at(point)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +31,7 @@ class System:
 
 def compile_network(network: Network, clock: Clock) -> tuple[Compiled, System]:
     """The compiled model keeps its roomy bounds. The system has the derived ranges themselves."""
-    model, units, laws = network.model, network.units, network.laws
+    model, units, laws = network.model, network.units, network.ties
     compiled = compile_model(model, clock)
     lower, upper = compiled.program.lower.copy(), compiled.program.upper.copy()
     exchanges, supplies = network.ranges.exchange / units.exchange[:, None], len(model.supply)
@@ -85,9 +48,8 @@ def compile_network(network: Network, clock: Clock) -> tuple[Compiled, System]:
     weight = compiled.indices(model.one if law.built is None else law.built for law in laws)
     size = weight.copy()
     size[list(model.size)] = compiled.indices(model.size.values())
-    resistance = np.array([law.resistance for law in laws])
     drop = compiled.indices(law.drop for law in laws)
-    arrays = Laws(flow, drop, size, weight, resistance, np.arange(len(laws)), flow, np.ones(len(laws)))
+    arrays = Laws(network.law, flow, drop, size, weight, flow, np.ones(len(laws)))
     one, switched = int(compiled.indices([model.one])[0]), compiled.indices(model.switched.values())
     return compiled, System(
         compiled.program.within(lower, upper), arrays, one, switched, np.empty((0, 3), dtype=int)

@@ -27,7 +27,7 @@ class Units:
     exchange: np.ndarray  # (supplies + flexible demands,)
     balance: np.ndarray  # (nodes,): the largest unit of all that flows in or out
     pressure: np.ndarray  # (nodes,)
-    drop: np.ndarray  # (conduits,), of squared pressure
+    drop: np.ndarray  # (conduits,), of the potential
     cost: float
     emissions: float
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icnn_gpu.ranges.propagation import signed_root
 from optimize.model.system import System
 
 PADDING = 1e-7  # Every derived bound gets this much room, in model units.
@@ -67,7 +66,7 @@ class Region:
         """Make the ranges of each law's flow, drop and size agree with each other."""
         laws = self.system.laws
         sizes = self.size_limits()
-        flows = signed_root(self.limits(laws.drop)[:, None] * sizes / laws.resistance)
+        flows = laws.law.flow_at(self.limits(laws.drop)[:, None] * sizes)
         self.narrow(laws.flow, flows[0].min(axis=0), flows[1].max(axis=0))
 
         low, high = self.flow_limits()
@@ -76,5 +75,5 @@ class Region:
         may_be_off, is_off = self.limits(laws.weight) < 0.5
         flows = np.where(is_off, 0, np.where(may_be_off, [low.clip(max=0), high.clip(min=0)], [low, high]))
         self.narrow(laws.flow, *flows)
-        drops = laws.resistance * (flows * np.abs(flows))[:, None] / sizes
+        drops = laws.law.drop(flows)[:, None] / sizes
         self.narrow(laws.drop, drops[0].min(axis=0), drops[1].max(axis=0))

@@ -5,23 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from optimize.clock import Clock
-from optimize.relaxation.guide import Guide
-from optimize.relaxation.pieces import Relaxation
 from optimize.relaxation.region import NARROWEST, Region
+from optimize.relaxation.relaxation import Relaxation
 from optimize.solvers.linear import LinearProgram, Minimum
-
-SEPARATION_ROUNDS = 12
-STALLED = 0.2  # Tightening has stalled if a round shrinks the ranges by a smaller share.
-WORTHWHILE = 0.1  # A bound is left alone if some LP solution came within this share of the range to it.
-BATCH = 30  # Columns between two rebuilds of the relaxation.
+from optimize.tuning import TUNING
 
 
 class Prober:
     """The LP relaxation of a region as it is now, less all that costs more than the cutoff."""
 
-    def __init__(self, region: Region, guide: Guide, cutoff: float, clock: Clock) -> None:
+    def __init__(self, region: Region, cutoff: float, clock: Clock) -> None:
         self._region, self._clock = region, clock
-        self._relaxation = Relaxation(region, guide, split=False)
+        self._relaxation = Relaxation(region, split=False)
         self._program = self._relaxation.program
         self._lp = LinearProgram(self._program.with_cutoff(cutoff), clock)
         self._lowest, self._highest = self._program.upper.copy(), self._program.lower.copy()
@@ -41,8 +36,11 @@ class Prober:
     def least_cost(self, precision: float) -> Minimum:
         """With tangents added until they raise it by less than `precision`."""
         minimum = self._minimize(self._program.cost)
-        for _ in range(SEPARATION_ROUNDS):
-            if minimum.point is None or not (cuts := self._relaxation.separate(minimum.point, 1e-4)).shape[0]:
+        for _ in range(TUNING.separation_rounds):
+            if (
+                minimum.point is None
+                or not (cuts := self._relaxation.separate(minimum.point, TUNING.lp_violation)).shape[0]
+            ):
                 break
             self._lp.add_cuts(cuts)
             before, minimum = minimum, self._minimize(self._program.cost)
@@ -61,7 +59,8 @@ class Prober:
         waiting, found = np.ones(len(column), dtype=bool), edge.copy()
         while not region.is_empty and not self._clock.expired:
             waiting &= (
-                sign * (np.append(self._lowest[columns], self._highest[columns]) - edge) > WORTHWHILE * width
+                sign * (np.append(self._lowest[columns], self._highest[columns]) - edge)
+                > TUNING.worthwhile_bound * width
             )
             if not waiting.any():
                 break
@@ -78,15 +77,13 @@ class Prober:
 def _targets(region: Region, harmless: float) -> np.ndarray:
     """The flows of the loosest laws, the loosest first. Tightening other columns does not repay its time."""
     system, (low, high) = region.system, region.flow_limits()
-    looseness = (
-        system.laws.resistance
-        * (high - low) ** 2
-        / region.size_limits()[0]
-        * region.upper[system.laws.weight]
-    )
-    laws = system.laws[
-        np.argsort(-looseness)[: np.count_nonzero(looseness > max(harmless * looseness.max(initial=0), 1e-6))]
-    ]
+    at_low, flattest, at_high = system.laws.law.slope(np.array([low, np.clip(0, low, high), high]))
+    bend = (
+        (at_low + at_high - 2 * flattest) * (high - low) / 2
+    )  # Four times the gap under a parabola's chord.
+    looseness = bend / region.size_limits()[0] * region.upper[system.laws.weight]
+    count = np.count_nonzero(looseness > max(harmless * looseness.max(initial=0), TUNING.least_looseness))
+    laws = system.laws[np.argsort(-looseness)[:count]]
     columns = laws.anchor[np.sort(np.unique(laws.anchor, return_index=True)[1])]
     return columns[(region.upper - region.lower)[columns] > 2 * NARROWEST]
 
@@ -96,11 +93,11 @@ class Round:
 
     def __init__(self, region: Region) -> None:
         region.rounds += 1
-        self._region, self._columns = region, _targets(region, 0.1 ** (1 + region.rounds))
+        self._region, self._columns = region, _targets(region, TUNING.widening ** -(1 + region.rounds))
         self._widths = (region.upper - region.lower)[self._columns]
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        return iter(np.array_split(self._columns, len(self._columns) // BATCH + 1))
+        return iter(np.array_split(self._columns, len(self._columns) // TUNING.batch + 1))
 
     @property
     def shrinkage(self) -> float:

@@ -5,31 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from optimize.clock import Clock
-from optimize.relaxation.guide import Guide
-from optimize.relaxation.pieces import Relaxation
 from optimize.relaxation.region import Region
+from optimize.relaxation.relaxation import Relaxation
 from optimize.search.standing import CONTRADICTION, Standing
 from optimize.solvers.answer import Answer, Tactics
 from optimize.solvers.milp import solve_milp
 from optimize.solvers.program import Program
+from optimize.tuning import TUNING
 
 TOLERANCE = 1e-6  # Taken off every bound.
-LOOSEST_GAP = 0.01
-POOR_PLAN = 0.2  # Of its cost: with more of a gap, a quick search for a better one comes first.
-DROP_WEIGHT = 0.05  # Of the total drop beside the cost, in a MILP that only looks for plans.
 
 
 class Branching:
-    def __init__(
-        self, standing: Standing, region: Region, guide: Guide, solver: str | None, clock: Clock
-    ) -> None:
-        self._standing, self._region, self._guide, self._solver, self._clock = (
-            standing,
-            region,
-            guide,
-            solver,
-            clock,
-        )
+    def __init__(self, standing: Standing, region: Region, solver: str | None, clock: Clock) -> None:
+        self._standing, self._region, self._solver, self._clock = standing, region, solver, clock
         self._seconds = 1 + 4 * clock.elapsed  # For each MILP.
         self._has_timed_out = False
         self._unconfirmed: tuple[Program, float, float] | None = None  # The bound's MILP, offset and time.
@@ -52,7 +41,7 @@ class Branching:
 
     def advance(self, lp_use: np.ndarray) -> bool:
         """Solve the region's MILP, and refine it. Returns whether another go could give more."""
-        standing, relaxation = self._standing, Relaxation(self._region, self._guide, split=True)
+        standing, relaxation = self._standing, Relaxation(self._region, split=True)
         best, cutoff = standing.best, standing.cutoff
         program, taken = (
             relaxation.program.with_cutoff(cutoff + 2 * TOLERANCE).coarsened().with_modest_costs()
@@ -61,7 +50,7 @@ class Branching:
         self._seconds = max(self._seconds, self._clock.elapsed)
         total_drop = relaxation.total_drop()
 
-        if POOR_PLAN < open_share < np.inf:
+        if TUNING.poor_plan < open_share < np.inf:
             self._try_few_candidates(program, total_drop, lp_use)
             if standing.best < best:
                 return True
@@ -72,7 +61,10 @@ class Branching:
             clock = self._clock.part(self._seconds)
             cost = total_drop if presolve and not program.cost.any() else program.cost
             answer = self._solve(
-                replace(program, cost=cost), clock, min(open_share / 4, LOOSEST_GAP), presolve
+                replace(program, cost=cost),
+                clock,
+                min(TUNING.milp_gap_share * open_share, TUNING.loosest_milp_gap),
+                presolve,
             )
             if answer.bound < np.inf:
                 break
@@ -86,7 +78,7 @@ class Branching:
         refined = 0
         if answer.point is not None:
             refined = relaxation.separate(answer.point, 0.0).shape[0]
-            refined += relaxation.refine(answer.point, max(8, len(self._region.system.laws) // 6))
+            refined += relaxation.refine(answer.point)
         return refined > 0 or standing.best < best or timed_out
 
     def _try_few_candidates(self, program: Program, total_drop: np.ndarray, lp_use: np.ndarray) -> None:
@@ -95,8 +87,8 @@ class Branching:
         unused, upper = priced[lp_use[priced] < 1e-6], program.upper.copy()
         upper[unused] = program.lower[unused]
         if len(unused):
-            guided = replace(program, cost=program.cost + DROP_WEIGHT * total_drop, upper=upper)
-            self._solve(guided, self._clock.part(self._seconds / 2), LOOSEST_GAP, presolve=True)
+            guided = replace(program, cost=program.cost + TUNING.drop_weight * total_drop, upper=upper)
+            self._solve(guided, self._clock.part(self._seconds / 2), TUNING.loosest_milp_gap, presolve=True)
 
     def cross_check(self) -> None:
         """Before a MILP's bound ends the search, a run with presolve tries to find a point below it."""

@@ -1,16 +1,14 @@
-"""The certified method: tighten, relax, polish, until the bound meets the plan. See docs/method.md."""
+"""The loop of the search on one instance."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from icnn_gpu.bundle.data import Bundle
 from optimize.clock import Clock
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
-from optimize.relaxation.guide import Guide, guide_from
 from optimize.relaxation.region import Marks, Region
-from optimize.relaxation.tightening import STALLED, Prober, Round
+from optimize.relaxation.tightening import Prober, Round
 from optimize.result import Table
 from optimize.search.branching import Branching
 from optimize.search.mode_tree import Branch, explore, unresolved_arcs
@@ -19,19 +17,15 @@ from optimize.search.restarts import Restarts
 from optimize.search.standing import Standing
 from optimize.solvers.linear import Minimum
 from optimize.task import Settings
-
-WORTHY_PROGRESS = 0.15  # Of the open gap: a round that closes more is followed by another.
-NO_SHRINKAGE = 1e-3  # Of the ranges, in a round.
+from optimize.tuning import TUNING
 
 
 class _Search:
     """Holds that every plan of its branch that costs less than the cutoff lies in the region."""
 
-    def __init__(
-        self, instance: Instance, guide: Guide, solver: str | None, clock: Clock, standing: Standing
-    ) -> None:
-        self._guide, self._solver, self._clock, self.standing = guide, solver, clock, standing
-        self._region = Region(with_parallel_laws(instance.system, instance.task))
+    def __init__(self, instance: Instance, solver: str | None, clock: Clock, standing: Standing) -> None:
+        self._solver, self._clock, self.standing = solver, clock, standing
+        self._region = Region(with_parallel_laws(instance.system, instance.network))
         self._restarts = Restarts(instance, self.standing, self._region, clock)
         self._lp_use = np.zeros(instance.width)  # The most of each column that any LP solution has had.
         self._unused_prober: Prober | None = None
@@ -44,7 +38,7 @@ class _Search:
         if branch.chosen:
             self._region.propagate()
         self._solve_lp(polish=True)
-        branching = Branching(standing, self._region, self._guide, self._solver, self._clock)
+        branching = Branching(standing, self._region, self._solver, self._clock)
 
         def is_over() -> bool:
             branching.cross_check()
@@ -58,7 +52,7 @@ class _Search:
         stalled, shrinkage = standing.incumbent is None, 1.0
         while not is_over() and (is_leaf or stalled):
             if stalled:
-                is_stuck = not branching.advance(self._lp_use) and shrinkage < NO_SHRINKAGE
+                is_stuck = not branching.advance(self._lp_use) and shrinkage < TUNING.no_shrinkage
                 self._unused_prober = None
                 if is_over() or not is_leaf or (not self._restarts.try_others(is_stuck) and is_stuck):
                     break
@@ -71,14 +65,16 @@ class _Search:
                 self._solve_lp(polish=True)
             shrinkage, closing = (
                 tightening.shrinkage,
-                standing.best - standing.bound < (1 - WORTHY_PROGRESS) * open_gap,
+                standing.best - standing.bound < (1 - TUNING.worthy_progress) * open_gap,
             )
-            stalled = not standing.incumbent or (shrinkage < STALLED and not closing)
+            stalled = not standing.incumbent or (shrinkage < TUNING.stalled and not closing)
 
     def _solve_lp(self, polish: bool = False) -> Prober:
         standing, cutoff = self.standing, self.standing.cutoff
-        prober = Prober(self._region, self._guide, cutoff, self._clock)
-        precision = max(standing.allowance, cutoff - standing.bound) / 30 if standing.incumbent else 1e-3
+        prober = Prober(self._region, cutoff, self._clock)
+        precision = TUNING.planless_precision
+        if standing.incumbent:
+            precision = TUNING.lp_precision * max(standing.allowance, cutoff - standing.bound)
         minimum = Minimum(np.inf) if self._region.is_empty else prober.least_cost(precision)
         # Outside the region, no plan costs less than the cutoff.
         standing.verified_bound = max(standing.verified_bound, min(minimum.bound, cutoff))
@@ -97,9 +93,8 @@ class _Search:
         return prober
 
 
-def solve_certified(
+def run_search(
     instance: Instance,
-    bundle: Bundle | None,
     settings: Settings,
     clock: Clock,
     on_progress: OnProgress | None = None,
@@ -110,14 +105,14 @@ def solve_certified(
 
     The search ends early if a plan outgrows the instance. `solve_in_scale` then goes on with a new one.
     """
-    guide, arcs = guide_from(bundle, instance), unresolved_arcs(instance)
+    arcs = unresolved_arcs(instance)
     standing = Standing(instance, settings.gap, clock, on_progress)
     if start is not None:
         standing.try_start(instance.point_of(start))
 
     def search(branch: Branch) -> None:
         is_leaf = len(branch.chosen) == len(arcs)
-        _Search(instance, guide, settings.solver, clock, standing).run(branch, until_first_plan, is_leaf)
+        _Search(instance, settings.solver, clock, standing).run(branch, until_first_plan, is_leaf)
 
     def must_stop() -> bool:
         return (
@@ -128,6 +123,6 @@ def solve_certified(
     return Outcome(standing.incumbent, min(bound, standing.best) * instance.units.cost)
 
 
-def first_plan(instance: Instance, bundle: Bundle | None, settings: Settings, clock: Clock) -> Outcome:
+def first_plan(instance: Instance, settings: Settings, clock: Clock) -> Outcome:
     """For another method to start from, in at most half of its time."""
-    return solve_certified(instance, bundle, settings, clock.part(clock.remaining / 2), until_first_plan=True)
+    return run_search(instance, settings, clock.part(clock.remaining / 2), until_first_plan=True)

@@ -105,6 +105,10 @@ class Polisher:
             found = self.checked(solver.solve(point, free, penalty).point)
             yield found and better(found, self.polish(found.point))
 
+    def insist(self, start: np.ndarray) -> Incumbent | None:
+        """The polish and, if that finds no plan, the other ways to one."""
+        return self.polish(start) or next(filter(None, self.retries(start)), None)
+
     def solve_from(self, start: np.ndarray) -> Incumbent | None:
         """One plain run of IPOPT, which counts only if it converges."""
         solution = self._solver.solve(start, self._program.cost.clip(-LARGEST_COST, LARGEST_COST), None)

@@ -1,18 +1,26 @@
-"""IPOPT, through CasADi, on a linear program with signed-square laws and its integers fixed."""
+"""IPOPT, through CasADi, on a linear program with flow laws and its integers fixed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import casadi
 import numpy as np
 from scipy import sparse
 
 from optimize.clock import Clock
-from optimize.model.system import Laws
+from optimize.solvers.casadi_law import CalledLaw
+from optimize.solvers.laws import Laws
 from optimize.solvers.program import Program
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 TOLERANCE = 1e-9  # Of the rows, in model units.
 FAINT = 1e-3  # Scaling up a row whose entries are all smaller would scale up its rounding as well.
+# For laws of straight pieces:
+MOST_STEPS = 6  # From piece to piece, in one solve.
+NEARLY_MET = 1e-4  # A start with no more of a violation already lies on the right pieces.
+AT_KINK = 1e-6  # In model units.
+LEAST_GAIN = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +60,17 @@ class LocalSolver:
         self._program, self._laws, self._stopper = program, laws, _Stopper(clock)
         self._known = program.integer | (program.lower == program.upper)
         rows = self._merge_rows()
-        x, slack = casadi.SX.sym("x", program.width), casadi.SX.sym("slack", len(laws), 2)
-        cost, penalty = casadi.SX.sym("cost", program.width), casadi.SX.sym("penalty")
+        # A parabola is written out, which is faster than calling back.
+        self._called = CalledLaw(laws.law) if np.isnan(laws.law.resistance).any() else None
+        symbol = (casadi.MX if self._called else casadi.SX).sym
+        x, slack = symbol("x", program.width), symbol("slack", len(laws), 2)
+        cost, penalty = symbol("cost", program.width), symbol("penalty")
         flow, drop, size = (x[columns.tolist(), 0] for columns in (laws.flow, laws.drop, laws.size))
         size = size * casadi.DM(laws.sized * 1.0) + casadi.DM(~laws.sized * 1.0)
-        misfit = drop - casadi.DM(laws.resistance) * flow * casadi.fabs(flow) / size
+        law = (
+            self._called(flow) if self._called else casadi.DM(laws.law.resistance) * flow * casadi.fabs(flow)
+        )
+        misfit = drop - (law / size if laws.sized.any() else law)
         problem = {
             "x": casadi.vertcat(x, casadi.vec(slack)),
             "p": casadi.vertcat(cost, penalty),
@@ -119,10 +133,59 @@ class LocalSolver:
 
     def solve(self, start: np.ndarray, cost: np.ndarray, penalty: float | None) -> LocalSolution:
         """With a penalty, the laws may be broken at that price, which keeps singular points from stalling."""
-        program, count = self._program, len(self._laws)
+        program = self._program
         lower, upper = self._limits(np.where(program.integer, start.round(), program.lower) * self._known)
         if (lower > upper + TOLERANCE).any():
             return LocalSolution(start, np.inf, False)
+        run, law = partial(self._run, cost, penalty, lower, upper), self._laws.law
+        if self._called is None or np.isinf(law.piece_around(start[self._laws.flow])).all():
+            return run(start)
+
+        def merit(solution: LocalSolution) -> float:
+            return cost @ solution.point + (penalty or 1 / TOLERANCE**0.5) * max(
+                solution.violation - TOLERANCE, 0
+            )
+
+        # IPOPT stumbles on kinks. So it first has them rounded off, and is then kept between two at a time.
+        self._called.law, self._called.within = law.smoothed(), None
+        starts = [run(start).point, *[start] * (self.violation(start) < NEARLY_MET)]
+        self._called.law = law
+        return min((self._walk(run, merit, each) for each in starts), key=merit)
+
+    def _walk(
+        self, run: Callable[..., LocalSolution], merit: Callable[[LocalSolution], float], start: np.ndarray
+    ) -> LocalSolution:
+        """Solve on the pieces of `start`, and go on into the next ones for as long as that pays."""
+        assert self._called is not None
+        best, law, probe = None, self._laws.law, start[self._laws.flow]
+        for _ in range(MOST_STEPS):
+            pieces = law.piece_around(probe)
+            margin = np.minimum((pieces[1] - pieces[0]) / 4, AT_KINK)
+            self._called.within = pieces + margin * [[1], [-1]]
+            solution = run(best.point if best else start, pieces)
+            if best and merit(solution) > merit(best) - LEAST_GAIN:
+                return min(best, solution, key=merit)
+            best, flow = solution, solution.point[self._laws.flow]
+            at_start, at_end = np.abs(flow - pieces) <= margin
+            if not (at_start | at_end).any():
+                break
+            probe = np.where(at_start, pieces[0] - margin, np.where(at_end, pieces[1] + margin, flow))
+        assert best is not None
+        return best
+
+    def _run(
+        self,
+        cost: np.ndarray,
+        penalty: float | None,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        start: np.ndarray,
+        pieces: np.ndarray | None = None,
+    ) -> LocalSolution:
+        program, count, flows = self._program, len(self._laws), self._laws.flow
+        if pieces is not None:
+            lower, upper = lower.copy(), upper.copy()
+            lower[flows], upper[flows] = pieces.clip(lower[flows], upper[flows])
         upper = np.where(upper - lower < 1e-12, lower, upper)
         misfit = start[self._laws.drop] - self._laws.drops_at(start)
         answer = self._solver(

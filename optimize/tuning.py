@@ -1,0 +1,40 @@
+"""What trades the search's time against its progress. No value here can make a proof wrong."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Tangents on each piece, evenly spaced. More make the LPs and the MILPs slower than they make them tight.
+    lp_tangents: int = 3
+    milp_tangents: int = 7
+    separation_rounds: int = 12  # Of adding tangents to one LP.
+    lp_violation: float = 1e-4  # In model units: an LP gets no tangent for less.
+    lp_precision: float = 1 / 30  # Of the open gap: separation stops once a round gains less.
+    planless_precision: float = 1e-3  # The same in model units, while there is no gap.
+
+    # Tightening takes in laws that are this many times less loose in each round, from a hundredth on.
+    widening: float = 10.0
+    least_looseness: float = 1e-6  # In model units. A tighter law is never worth an LP.
+    worthwhile_bound: float = 0.1  # A bound is left alone if an LP solution came within this share of it.
+    batch: int = 30  # Columns between two rebuilds of the relaxation.
+    stalled: float = 0.2  # Tightening has stalled if a round shrinks the ranges by a smaller share,
+    worthy_progress: float = 0.15  # and closes less than this share of the open gap.
+    no_shrinkage: float = 1e-3  # With less, it is stuck.
+
+    # A piece is split at the nearest of this many evenly spaced places, which keeps slivers from forming.
+    split_places: int = 7
+    split_margin: float = (
+        0.02  # Of a range: a breakpoint that tightening has left nearer to an end is dropped.
+    )
+    split_share: float = 1 / 6  # Of the laws, after each MILP,
+    least_splits: int = 8  # or this many.
+    worthwhile_split: float = 0.02  # Of the largest misfit.
+
+    loosest_milp_gap: float = 0.01
+    milp_gap_share: float = 0.25  # Of the open gap.
+    poor_plan: float = 0.2  # With a wider gap, a quick search for a better plan comes first.
+    drop_weight: float = 0.05  # Of the total drop beside the cost, in a MILP that only looks for plans.
+
+
+TUNING = Tuning()
