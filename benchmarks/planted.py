@@ -9,7 +9,7 @@ from functools import partial
 from multiprocessing import get_context
 
 from benchmarks.common import machine
-from optimize.task import METHODS, METHODS_WITH_BUNDLE
+from optimize.task import METHODS
 from tests.planted.judge import bundle_for, false_claims, solved
 from tests.planted.network import planted_network
 from tests.planted.variants import varied
@@ -28,7 +28,7 @@ class Trial:
 
 def trial(seed: int, method: str, time_limit: float) -> Trial:
     planted = varied(planted_network(seed), seed)
-    bundle = bundle_for(planted) if method in METHODS_WITH_BUNDLE else None
+    bundle = bundle_for(planted) if method == "icnn" else None
     result = solved(planted, bundle, method=method, time_limit=time_limit)
     return Trial(seed, str(result.status), result.message, false_claims(planted, result), result.seconds)
 

@@ -54,6 +54,9 @@ class Result:
     built: tuple[str, ...] | None = None
     built_parts: tuple[Mapping[str, str], ...] | None = None  # The same, each with its kind and id.
     reason: Mapping[str, Any] | None = None  # Why there is no plan, as data.
+    law: str = "rough"  # The friction's name, or learned.
+    law_error: float | None = None  # bar: the worst known misfit of the surrogates, where any were used.
+    beyond_readings: tuple[str, ...] | None = None  # The pipes whose flow lies outside the measured ones.
     density: float | None = None  # kg/m³, where the case's file gave flows as masses.
     interrupted: bool = False
     warnings: tuple[str, ...] = ()

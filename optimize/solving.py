@@ -5,25 +5,27 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from icnn_gpu.bundle.data import Bundle
+from icnn_gpu.bundle.data import LEARNED, Bundle
 from icnn_gpu.bundle.matching import require_match
+from icnn_gpu.bundle.pipes import with_learned_laws
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import ARC_TABLES, Case
+from icnn_gpu.laws.choice import is_parabolic
 from optimize.clock import Clock
+from optimize.law_report import law_findings
+from optimize.methods.certified import solve_certified
 from optimize.methods.icnn import solve_icnn
 from optimize.methods.ipopt import solve_multistart
 from optimize.methods.nonlinear import solve_global, solve_miqp
-from optimize.model.instance import Instance
 from optimize.prices.marginal import marginal_prices
 from optimize.reasons.balance import imbalance
 from optimize.reasons.reason import Reason, listed
 from optimize.reasons.search import explain
 from optimize.result import Progress, Result, Status, Table, kind_of
-from optimize.search.loop import solve_certified
 from optimize.search.outcome import OnProgress, Outcome
 from optimize.search.rescaling import solve_in_scale
 from optimize.solvers.milp import require_solver
-from optimize.task import METHODS_WITH_BUNDLE, Settings, Task
+from optimize.task import METHODS_FOR_WEYMOUTH, Settings, Task
 from optimize.verify import verify_plan
 
 REFUTED = "The solver found no plan possible, but the search for a reason turned up this one."
@@ -47,8 +49,8 @@ def solve(
 ) -> Result:
     """Plan `case` under a `cap` in kt a day and a `tax` in €/t.
 
-    The certified and icnn methods need the bundle. At the time limit or on Ctrl-C or SIGTERM, the
-    result holds the best checked plan and bound so far.
+    The icnn method needs a bundle. A learned bundle is the flow law, for any method. At the time limit or
+    on Ctrl-C or SIGTERM, the result holds the best checked plan and bound so far.
     """
     settings = settings or Settings()
     require_usable(case, bundle, problem, settings)
@@ -70,10 +72,25 @@ def require_method(problem: str, settings: Settings) -> None:
 
 def require_usable(case: Case, bundle: Bundle | None, problem: str, settings: Settings) -> None:
     require_method(problem, settings)
-    if settings.method in METHODS_WITH_BUNDLE:
-        if bundle is None:
-            raise InputError(f"The {settings.method} method needs a bundle. Make one with icnn_gpu.fit_case.")
-        case.require_data_for(problem)
+    case.require_data_for(problem)
+    is_learned = bundle is not None and bundle.law == LEARNED
+    if settings.method in METHODS_FOR_WEYMOUTH and (
+        is_learned or case.gas.z_formula or not is_parabolic(case)
+    ):
+        own = (
+            "a learned law"
+            if is_learned
+            else "a z that depends on the pressure"
+            if is_parabolic(case)
+            else f"the friction {case.gas.friction}"
+        )
+        raise InputError(
+            f"The {settings.method} method takes only Weymouth's law, and not {own}. "
+            "Use certified, icnn or ipopt."
+        )
+    if settings.method == "icnn" and bundle is None:
+        raise InputError("The icnn method needs a bundle. Make one with icnn_gpu.fit_case.")
+    if bundle is not None and (is_learned or settings.method in ("certified", "icnn")):
         require_match(bundle, case, problem)
 
 
@@ -85,7 +102,8 @@ def solve_task(
     start: Mapping[str, Table] | None = None,
 ) -> Result:
     """`start` is a plan for another task on the same network, for the certified method to start from."""
-    clock = Clock(settings.time_limit)
+    clock, task = Clock(settings.time_limit), replace(task, case=with_learned_laws(task.case, bundle))
+    used = bundle if bundle is not None and (bundle.law == LEARNED or settings.method == "icnn") else None
     history: list[Progress] = []
 
     def record(progress: Progress) -> None:
@@ -94,17 +112,20 @@ def solve_task(
         if on_progress:
             on_progress(progress)
 
-    def method(instance: Instance) -> Outcome:
+    def run_method() -> Outcome:
         if settings.method == "certified":
-            return solve_certified(instance, bundle, settings, clock, record, start)
+            return solve_certified(task, settings, clock, record, start)
         if settings.method == "icnn" and bundle is not None:
-            return solve_icnn(instance, bundle, settings, clock)
-        return BASELINES[settings.method](instance, settings, clock)
+            return solve_icnn(task, bundle, settings, clock, record)
+        baseline = BASELINES[settings.method]
+        return solve_in_scale(
+            task, lambda instance: baseline(instance, settings, clock), settings, clock, record
+        )
 
     with clock.catching_interrupts():
-        answer = imbalance(task.case) or solve_in_scale(task, method, settings, clock, record)
+        answer = imbalance(task.case) or run_method()
         if isinstance(answer, Outcome) and not answer.incumbent and answer.bound == math.inf:
-            found = explain(task, bundle if settings.method in METHODS_WITH_BUNDLE else None, clock)
+            found = explain(task, clock)
             answer = found if isinstance(found, Reason) else Outcome(found, remark=REFUTED)
         findings = (
             _refusal(answer) if isinstance(answer, Reason) else _findings(task, answer, settings, clock)
@@ -119,7 +140,7 @@ def solve_task(
         "tax": task.tax,
     }
     return Result(
-        **findings,
+        **law_findings(task.case, used, findings),
         **described,
         method=settings.method,
         seconds=clock.elapsed,

@@ -8,7 +8,7 @@ from icnn_gpu.gas.components import LARGEST_NUMBER, Pipe
 
 PROBLEMS = ("operation", "design", "expansion")
 METHODS = ("certified", "icnn", "miqp", "ipopt", "global")
-METHODS_WITH_BUNDLE = ("certified", "icnn")
+METHODS_FOR_WEYMOUTH = ("miqp", "global")
 FORMULATIONS = ("incremental", "kkt")
 SOLVERS = ("highs", "scip", "gurobi")
 SMALLEST_GAP = 1e-7  # Below this, the solvers' own tolerances would decide the outcome.
@@ -31,8 +31,6 @@ class Task:
     def __post_init__(self) -> None:
         _require_choice("problem", self.problem, PROBLEMS)
         self.case.require_data_for(self.problem)
-        if self.case.gas.friction != "rough" or self.case.gas.z_formula:
-            raise InputError(f"{self.case.name}: planning needs the friction rough and a constant z.")
         for name, value, least, wanted in (
             ("cap", self.cap, -LARGEST_NUMBER, "kt a day"),
             ("tax", self.tax, 0, "€/t, zero or more"),

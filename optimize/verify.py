@@ -9,6 +9,7 @@ from icnn_gpu.gas.case import ARC_TABLES, Case
 from icnn_gpu.gas.components import Arc, FixedLoss, Pipe, ShortPipe, Station, Valve
 from optimize.result import Table
 from optimize.task import Task
+from optimize.verify_law import allowed_drops, potential_at
 
 # Each is a share of the plan's own values at that place, never of a limit.
 LAW_TOLERANCE = 1e-6  # Of the higher squared pressure at a pipe's ends.
@@ -43,7 +44,7 @@ class Tolerances:
                 for node in (part.source, part.target) if isinstance(part, Arc) else (part.node,):
                     self._largest_flow[node] = max(self._largest_flow[node], flow)
                 needed_flow += 0.0 if isinstance(part, Arc) else max(part.min, -part.max, 0.0)
-                friction += flow**2 / part.omega if isinstance(part, Pipe) else 0.0
+                friction += allowed_drops(part, case.gas, flow)[1] if isinstance(part, Pipe) else 0.0
         # Where nothing is forced, the plan may be idle. A limit can then only tighten the check.
         offered = min([1.0, *(part.max for part in case.supplies + case.demands if part.max > 0)])
         self._needed_flow = needed_flow or max(*self._largest_flow.values(), offered)
@@ -64,6 +65,7 @@ class Tolerances:
 def verify_plan(task: Task, tables: Mapping[str, Table]) -> Verdict:
     case, allowed = task.case, Tolerances(task.case, tables)
     pressure = {node.id: tables["nodes"][node.id]["pressure"] for node in case.nodes}
+    potential = {node: potential_at(case.gas, own) for node, own in pressure.items()}
     surplus: dict[str, float] = defaultdict(float)
     costs = dict.fromkeys(("supply_cost", "tax_cost", "pipe_cost", "build_cost"), 0.0)
     excesses: list[tuple[str, float, float]] = []
@@ -100,14 +102,14 @@ def verify_plan(task: Task, tables: Mapping[str, Table]) -> Verdict:
             costs["build_cost"] += arc.build_cost or 0.0
             excesses.append((name, *min(_state_excesses(arc, flow, before, after, allowed), key=_overshoot)))
             if isinstance(arc, Pipe):
-                omega = arc.omega
+                size = 1.0
                 if task.problem == "design" and arc.diameter and arc.d_min and arc.d_max:
                     outside = _outside(state["diameter"], arc.d_min, arc.d_max)
                     excesses.append((f"diameter of {name}", outside, SIZE_TOLERANCE * arc.diameter))
-                    omega *= state["diameter"] / arc.diameter
+                    size = state["diameter"] / arc.diameter
                     costs["pipe_cost"] += (arc.expansion_cost or 0.0) * state["diameter"]
-                friction = flow * abs(flow) / omega * (math.expm1(arc.slope) / arc.slope if arc.slope else 1)
-                misfit = abs(before**2 - math.exp(arc.slope) * after**2 - friction)
+                driving = potential[arc.source] - math.exp(arc.slope) * potential[arc.target]
+                misfit = _outside(driving, *allowed_drops(arc, case.gas, flow, size))
                 misfit /= allowed.squared_level(before, after)
                 excesses.append((f"flow law of {name}", misfit, LAW_TOLERANCE))
                 residual = max(residual, misfit)

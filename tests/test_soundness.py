@@ -19,9 +19,8 @@ from optimize.clock import Clock
 from optimize.methods import nonlinear
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
-from optimize.relaxation.guide import guide_from
-from optimize.relaxation.pieces import Relaxation
 from optimize.relaxation.region import Marks, Region
+from optimize.relaxation.relaxation import Relaxation
 from optimize.search import branching
 from optimize.solvers.answer import Answer
 from optimize.solvers.linear import LinearProgram, Minimum
@@ -49,7 +48,7 @@ def test_every_relaxation_holds_an_exact_plan(seed):
     planted, generator = planted_network(seed), np.random.default_rng(seed)
     instance = Instance(Task(planted.case, planted.problem, planted.cap))
     point = instance.point_of(planted.plan)
-    region = Region(with_parallel_laws(instance.system, instance.task))
+    region = Region(with_parallel_laws(instance.system, instance.network))
     laws, flows = region.system.laws, instance.system.laws.flow
     for reach in (10, 1, 1e-2, 1e-8):
         below, above = generator.uniform(0, reach, (2, len(flows)))
@@ -59,7 +58,7 @@ def test_every_relaxation_holds_an_exact_plan(seed):
             marks = Marks(np.arange(len(laws)), generator.uniform(*np.sort(region.flow_limits(), axis=0)))
             region.breakpoints, region.tangents = region.breakpoints + marks, region.tangents + marks
         for split in (False, True):
-            program = Relaxation(region, guide_from(None, instance), split).program
+            program = Relaxation(region, split).program
             lower, upper = program.lower.copy(), program.upper.copy()
             assert (lower[: instance.width] <= point + 1e-7).all()
             assert (upper[: instance.width] >= point - 1e-7).all()

@@ -11,15 +11,25 @@ from icnn_gpu.errors import BundleError, InputError
 from icnn_gpu.gas.case import Case
 
 
+def _checked(path: Path, case: Case, problem: str) -> Bundle:
+    try:
+        bundle = load_bundle(path)
+        require_match(bundle, case, problem)
+    except BundleError as error:
+        raise BundleError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    return bundle
+
+
+def given_bundle(case: Case, arguments: Namespace) -> Bundle | None:
+    """For the methods that train none."""
+    return _checked(Path(arguments.bundle), case, arguments.problem) if arguments.bundle else None
+
+
 def chosen_bundle(case: Case, arguments: Namespace) -> Bundle:
+    """The given one, or else one of the case's formula, which is trained the first time."""
     path = Path(arguments.bundle or default_bundle_path(case, arguments.problem))
     if arguments.bundle or path.exists():
-        try:
-            bundle = load_bundle(path)
-            require_match(bundle, case, arguments.problem)
-        except BundleError as error:
-            raise BundleError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
-        return bundle
+        return _checked(path, case, arguments.problem)
     note(f"Training a bundle for {case.name}. It is kept as {path} for next time.")
     from train.trainer import fit_with_defaults
 

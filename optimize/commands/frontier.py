@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from icnn_gpu.console import Exit, note
-from optimize.commands.bundles import chosen_bundle
+from optimize.commands.bundles import given_bundle
 from optimize.commands.common import EXITS, chosen_case, chosen_settings, show
 from optimize.report import folder, text
 from optimize.result import FORMAT_VERSION
@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> int:
         folder.require_frontier_folder(Path(arguments.out))
     points = frontier(
         case,
-        chosen_bundle(case, arguments),
+        given_bundle(case, arguments),
         problem=arguments.problem,
         points=arguments.points,
         settings=settings,

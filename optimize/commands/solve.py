@@ -5,11 +5,11 @@ from pathlib import Path
 
 from icnn_gpu.console import Exit, note
 from icnn_gpu.errors import InputError
-from optimize.commands.bundles import chosen_bundle
+from optimize.commands.bundles import chosen_bundle, given_bundle
 from optimize.commands.common import EXITS, chosen_case, chosen_settings, show
 from optimize.report import folder, text
 from optimize.solving import solve
-from optimize.task import METHODS_WITH_BUNDLE, Task
+from optimize.task import Task
 
 
 def run(arguments: Namespace) -> int:
@@ -19,9 +19,7 @@ def run(arguments: Namespace) -> int:
         raise InputError("--milp writes into the folder of --out. Give that too.")
     if arguments.out:
         folder.require_plan_folder(Path(arguments.out))
-    bundle = (
-        chosen_bundle(case, arguments) if settings.method in METHODS_WITH_BUNDLE or arguments.milp else None
-    )
+    bundle = (chosen_bundle if settings.method == "icnn" or arguments.milp else given_bundle)(case, arguments)
     if arguments.milp and bundle is not None:
         folder.write_milp(Path(arguments.out) / f"model.{arguments.milp}", task, bundle, settings.formulation)
     with text.live_progress() as on_progress:

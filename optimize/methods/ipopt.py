@@ -47,11 +47,7 @@ def _run_in_worker(number: int) -> Incumbent | None:
 
 def _first_plan(instance: Instance, settings: Settings, clock: Clock) -> Incumbent | None:
     """IPOPT cannot choose modes, so all starts take those of the first plan that a relaxation leads to."""
-    return (
-        first_plan(instance, None, settings, clock).incumbent
-        if instance.system.program.integer.any()
-        else None
-    )
+    return first_plan(instance, settings, clock).incumbent if instance.system.program.integer.any() else None
 
 
 def _submitted(pool: ProcessPoolExecutor, starts: int) -> Iterator[Future]:

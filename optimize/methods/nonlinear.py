@@ -8,7 +8,7 @@ import numpy as np
 from icnn_gpu.gas.topology import arc_ends
 from optimize.clock import Clock
 from optimize.model.instance import Instance
-from optimize.model.parallel import parallel_pairs
+from optimize.model.parallel import pairs_in
 from optimize.relaxation.region import Region
 from optimize.search.outcome import Outcome
 from optimize.search.polish import Polisher
@@ -25,7 +25,7 @@ def with_exact_laws(instance: Instance, program: Program) -> Model:
     """drop · size = resistance · flow|flow|, with the fixed shares of parallel pipes spelled out."""
     laws, products = instance.system.laws, []
     for index, (flow, resistance) in enumerate(
-        zip(laws.flow.tolist(), laws.resistance.tolist(), strict=True)
+        zip(laws.flow.tolist(), laws.law.resistance.tolist(), strict=True)
     ):
         is_backward, size = program.upper[flow] <= 0, laws.size[index] if laws.sized[index] else None
         factor, turns = (
@@ -33,7 +33,7 @@ def with_exact_laws(instance: Instance, program: Program) -> Model:
             program.lower[flow] < 0 and not is_backward,
         )
         products.append(Product(factor, flow, flow, laws.drop[index], size, signed=turns))
-    for leader, follower, ratio in parallel_pairs(instance.task, laws.resistance):
+    for leader, follower, _, ratio, _ in pairs_in(instance.network):
         if laws.sized[leader] or laws.sized[follower]:
             continue
         if laws.weight[follower] == instance.system.one:
@@ -71,7 +71,7 @@ def with_miqp_laws(instance: Instance, program: Program) -> Model:
     return program, [
         Product(float(resistance), column, column, result, at_most=True)
         for resistance, column, result in zip(
-            laws.resistance, laws.flow, [*along, *laws.drop[count:]], strict=True
+            laws.law.resistance, laws.flow, [*along, *laws.drop[count:]], strict=True
         )
     ]
 

@@ -13,18 +13,21 @@ from scipy import sparse
 
 from icnn_gpu.gas.case import ARC_TABLES
 from icnn_gpu.gas.modes import Interval, Mode, modes_of
+from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.gas.topology import arc_ends, exchange_nodes, stated_exchanges
+from icnn_gpu.laws.choice import law_of
 from optimize.model.instance import mode_name
 from optimize.model.merit import exchange_co2, exchange_prices
 from optimize.result import Table
 from optimize.task import Task
 from optimize.verify import Tolerances
 
-# The law is flat at no flow, but gas still needs a drop to move. So an idle pipe gets this share of the
+# A parabola is flat at no flow, but gas still needs a drop to move. So an idle pipe gets this share of the
 # least slope of the others.
 IDLE_SLOPE = 1e-5
 PRESSURE_RESOLUTION = 1e-2  # Of the check's tolerance. A small change of pressure moves much gas.
 SIZE_RESOLUTION = 1e-7
+KINK_RESOLUTION = 1e-6  # Of a flow. At a kink of its law, the mean of both slopes serves.
 TOUCHING = 10  # A limit binds if its room is at most this.
 
 
@@ -42,7 +45,7 @@ def _limit(form: Mapping[int, float], value: float, limits: Interval, accuracy: 
 
 
 class Tangent:
-    """Its columns are the arcs' flows, the squared pressures, the exchanges and the sizes, in that order."""
+    """Its columns are the arcs' flows, the potentials, the exchanges and the sizes, in that order."""
 
     def __init__(self, task: Task, tables: Mapping[str, Table]) -> None:
         case = task.case
@@ -51,6 +54,7 @@ class Tangent:
             tables[table][arc.id] for table in ARC_TABLES for arc in getattr(case, table)
         ]
         self._pressure = [tables["nodes"][node.id]["pressure"] for node in case.nodes]
+        self._z = potential_of(case.gas).z
         self._exchange = np.array(
             [tables["supplies"][s.id]["flow"] for s in case.supplies]
             + [-tables["demands"][d.id]["flow"] for d in case.demands]
@@ -110,17 +114,21 @@ class Tangent:
     def _laws(self) -> Iterator[Limit]:
         """δπ_source − outlet_weight · δπ_target = slope · (δflow ∓ δsize / 2)"""
         conduits, slopes = self._task.case.conduits, {}
+        flows = np.array([state["flow"] for state in self.states[: len(conduits)]], dtype=float)
+        law = law_of(self._task.case)
+        steepness = law.slope(flows * (1 + KINK_RESOLUTION * np.array([[-1], [1]]))).mean(axis=0)
         for index, (pipe, state) in enumerate(zip(conduits, self.states, strict=False)):
             if not self.is_idle(index):
                 size = state["diameter"] / pipe.diameter if pipe.diameter else 1.0
-                slopes[index] = 2 * abs(state["flow"]) / (pipe.conductance * size)
+                slopes[index] = float(steepness[index]) / size
         known = list(slopes.values()) or [1.0]
         unit, idle = float(np.median(known)), IDLE_SLOPE * min(known)
+        at_rest = law.slope(np.zeros(len(conduits)))
         sizes = {index: column for column, index in enumerate(self._sized, self._first_size)}
         for index, pipe in enumerate(conduits):
             if self.states[index].get("built", True):
                 source, target = (self._first_pressure + end for end in self._ends[index])
-                slope = slopes.get(index, idle) / unit
+                slope = slopes.get(index, max(idle, float(at_rest[index]))) / unit
                 form = {source: 1.0, target: -pipe.outlet_weight, index: -slope}
                 if index in sizes:
                     form[sizes[index]] = np.sign(self.states[index]["flow"]) * slope / 2
@@ -164,13 +172,18 @@ class Tangent:
         for ratio, side in zip(mode.ratio, ((0.0, inf), (-inf, 0.0)), strict=True):
             if 0 < ratio < inf:
                 yield _limit(
-                    {target: 1.0, source: -(ratio**2)},
+                    {target: 1.0, source: -(ratio**2) * float(self._z(before) / self._z(ratio * before))},
                     after - ratio * before,
                     side,
                     self._pressure_accuracy(after),
                 )
         highest = max(before, after)
         form = (
-            {source: after / highest, target: -before / highest} if highest else {source: 1.0, target: -1.0}
+            {
+                source: after / highest * float(self._z(before)),
+                target: -before / highest * float(self._z(after)),
+            }
+            if highest
+            else {source: 1.0, target: -1.0}
         )
         yield _limit(form, before - after, mode.drop, self._pressure_accuracy(before, after))

@@ -5,18 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.gas.case import Case
 from icnn_gpu.ranges.propagation import flow_ranges
 from optimize.clock import Clock
+from optimize.methods.certified import solve_certified
 from optimize.model.instance import Plan
 from optimize.reasons.binding import binding_limits, in_words, pinched_nodes
 from optimize.reasons.reason import FLOW_UNIT, Reason, figure, listed, rounded_down, rounded_up
 from optimize.reasons.tasks import least_emissions_task, relief_task, reliefs
-from optimize.search.loop import solve_certified
 from optimize.search.outcome import Outcome
 from optimize.search.polish import Incumbent
-from optimize.search.rescaling import solve_in_scale
 from optimize.task import Settings, Task
 from optimize.verify import Tolerances, verify_plan
 
@@ -24,23 +22,17 @@ SETTINGS = Settings()  # On HiGHS, so that no licence can cost a verdict its rea
 SURE = 2e-3  # With a wider gap, a figure is given as a range.
 
 
-def explain(task: Task, bundle: Bundle | None, clock: Clock) -> Reason | Incumbent:
+def explain(task: Task, clock: Clock) -> Reason | Incumbent:
     """Why a task is infeasible; or a plan for it, if the search for a reason turns one up after all."""
-
-    def solved(other: Task) -> Outcome:
-        return solve_in_scale(
-            other, lambda instance: solve_certified(instance, bundle, SETTINGS, clock), SETTINGS, clock
-        )
-
     if task.cap is not None:
-        cleanest = solved(least_emissions_task(task))
+        cleanest = solve_certified(least_emissions_task(task), SETTINGS, clock)
         if cleanest.incumbent:
             return _as_plan_of(task, cleanest.incumbent) or _cap_reason(
                 task, cleanest.incumbent.plan, cleanest
             )
         if cleanest.bound < np.inf:
             return _no_reason(clock, " Try it without the cap.")
-    relieved = solved(relief_task(task))
+    relieved = solve_certified(relief_task(task), SETTINGS, clock)
     if relieved.incumbent:
         return _as_plan_of(task, relieved.incumbent) or _relief_reason(
             task, relieved.incumbent.plan, relieved

@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from icnn_gpu.bundle.data import Bundle
+from icnn_gpu.bundle.pipes import with_learned_laws
 from icnn_gpu.errors import InputError
 from icnn_gpu.files import csv_text, replacing, require_writable, write_together
 from icnn_gpu.gas.case import TABLES, Case
@@ -63,7 +65,7 @@ def write_frontier(folder: Path, points: Sequence[Result], document: object) -> 
 
 def write_milp(path: Path, task: Task, bundle: Bundle, formulation: str) -> None:
     """The surrogate MILP over the full ranges, with its objective in k€ a day."""
-    instance = Instance(task)
+    instance = Instance(replace(task, case=with_learned_laws(task.case, bundle)))
     problem = SurrogateProblem(instance, bundle)
     model = problem.model(formulation, problem.lower, problem.upper)
     model.objective.expr = instance.units.cost * model.objective.expr

@@ -9,8 +9,10 @@ from typing import Any
 from tqdm import tqdm
 
 from icnn_gpu.bundle.data import Bundle
+from icnn_gpu.bundle.pipes import with_learned_laws
 from icnn_gpu.console import format_table
 from icnn_gpu.gas.case import Case
+from icnn_gpu.laws.choice import is_parabolic
 from optimize.clock import Clock, OutOfTime
 from optimize.methods.ipopt import random_starts
 from optimize.model.instance import Instance
@@ -26,10 +28,11 @@ def compare(
 ) -> list[Row]:
     """One row for each cap. The time limit holds for each MIQP and MILP; all IPOPT starts are run."""
     require_usable(case, bundle, problem, replace(settings, method="icnn"))
-    rows = []
+    rows, case = [], with_learned_laws(case, bundle)
+    has_miqp = problem == "operation" and is_parabolic(case) and not case.gas.z_formula
     for task in [Task(case, problem, cap) for cap in caps]:
         row: Row = {"cap": task.cap, "ipopt": _multistart_figures(task, settings), "miqp": None}
-        for method in ROUTES if problem == "operation" else ("icnn",):
+        for method in ROUTES if has_miqp else ("icnn",):
             solver = None if method == "miqp" and settings.solver == "highs" else settings.solver
             result = solve_task(task, bundle, replace(settings, method=method, solver=solver))
             if result.interrupted:

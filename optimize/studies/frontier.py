@@ -19,7 +19,7 @@ EDGE = 1e-5
 
 def frontier(
     case: Case,
-    bundle: Bundle,
+    bundle: Bundle | None = None,
     *,
     problem: str = "operation",
     points: int = 8,
