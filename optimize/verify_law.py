@@ -9,7 +9,7 @@ from icnn_gpu.gas.compressibility import compressibility_of
 from icnn_gpu.gas.fitted import FittedPipe
 from icnn_gpu.gas.physics import Gas
 
-PANEL = 10.0  # bar. Gauss's three points integrate this much to 1e-9.
+PANEL = 20.0  # bar. Gauss's three points integrate this much to 1e-8.
 GAUSS = ((-(0.6**0.5), 5 / 18), (0.0, 8 / 18), (0.6**0.5, 5 / 18))
 SURELY_LAMINAR = 50.0  # Re
 
@@ -35,8 +35,9 @@ def _darcy_factor(friction: str, reynolds: float, roughness: float) -> float:
     if reynolds < SURELY_LAMINAR:
         return 64 / reynolds
     factor = 0.25 / math.log10(roughness / 3.7 + 5.74 / reynolds**0.9) ** 2
-    for _ in range(30 if friction == "colebrook" else 0):
-        factor = 0.25 / math.log10(roughness / 3.7 + 2.51 / (reynolds * math.sqrt(factor))) ** 2
+    before = 0.0
+    while friction == "colebrook" and abs(factor - before) > 1e-11 * factor:
+        before, factor = factor, 0.25 / math.log10(roughness / 3.7 + 2.51 / (reynolds * factor**0.5)) ** 2
     return max(factor, 64 / reynolds)
 
 
