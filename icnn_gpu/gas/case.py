@@ -95,6 +95,12 @@ class Case:
         return {node.id: (node.p_min, node.p_max) for node in self.nodes}
 
     @property
+    def typical_limits(self) -> dict[str, tuple[float, float]]:
+        """Those in whose middle each node's typical pressure lies."""
+        stated = {node.id: (node.p_typical, node.p_typical) for node in self.nodes if node.p_typical}
+        return self.pressure_limits | stated
+
+    @property
     def has_co2(self) -> bool:
         return bool(self.supplies) and all(supply.co2 is not None for supply in self.supplies)
 

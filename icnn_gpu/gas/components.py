@@ -57,10 +57,12 @@ class Node(Component):
     p_max: float
     x: float | None = None
     y: float | None = None
+    # Where a real gas's slopes are worked out, in place of the middle of the limits.
+    p_typical: float | None = field(default=None, kw_only=True)
 
     def check(self) -> None:
         self.require_positive("p_min", or_zero=True)
-        self.require_positive("p_max")
+        self.require_positive("p_max", "p_typical")
         self.require_order("p_min", "p_max")
 
 
@@ -71,6 +73,9 @@ class Supply(Component):
     max: float
     cost: float
     co2: float | None = None
+    # The controls of a simulation without a plan, here and in the valves and stations. Planning ignores them.
+    pressure: float | None = field(default=None, kw_only=True)
+    flow: float | None = field(default=None, kw_only=True)
 
     def check(self) -> None:
         self.require_order("min", "max")
@@ -179,6 +184,7 @@ class Valve(Arc):
     """Open, at equal pressures; or closed, with at most `drop_max` between its ends."""
 
     drop_max: float = inf
+    open: bool = field(default=True, kw_only=True)
 
     def check(self) -> None:
         super().check()
@@ -215,6 +221,10 @@ class Station(Arc):
     drop_max: float = inf
     can_bypass: bool = False
     can_close: bool = False
+    ratio: float | None = field(default=None, kw_only=True)
+    outlet_pressure: float | None = field(default=None, kw_only=True)
+    controlled_node: str | None = field(default=None, kw_only=True)  # Where that holds, if not at `target`.
+    flow: float | None = field(default=None, kw_only=True)
 
     def check(self) -> None:
         super().check()

@@ -98,7 +98,7 @@ def _cells(case: Case, table: str, part: Component, typical: TypicalState) -> di
 
 def editable_tables(case: Case, template: bool) -> dict[str, EditableTable]:
     """With `template`, also the tables and columns that the case leaves empty."""
-    tables, typical = {}, TypicalState(case.gas, case.pressure_limits)
+    tables, typical = {}, TypicalState(case.gas, case.typical_limits)
     for name, table in TABLES.items():
         parts = getattr(case, name)
         if not (parts or table.required or template):

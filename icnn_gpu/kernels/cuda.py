@@ -45,20 +45,20 @@ def kernel_source() -> str:
     )
 
 
-def compile_kernels(architecture: str, log: IO[str] | None = None) -> Any:
+def compile_kernels(architecture: str, log: IO[str] | None = None, source: str | None = None) -> Any:
     """A cubin for, say, "sm_80"; this needs no driver. `log` receives the register report."""
     from cuda.core import Program, ProgramOptions
 
     report = {"ptxas_options": "-v", "no_cache": True} if log else {}
     options = ProgramOptions(arch=architecture, std="c++17", **report)
-    return Program(kernel_source(), "c++", options).compile("cubin", logs=log)
+    return Program(source or kernel_source(), "c++", options).compile("cubin", logs=log)
 
 
-def gpu_launcher(device: torch.device) -> Launcher:
+def gpu_launcher(device: torch.device, source: str | None = None) -> Launcher:
     from cuda.core import Device, LaunchConfig, Stream, launch
 
     gpu = Device(device.index)
-    module = compile_kernels("sm_{}{}".format(*torch.cuda.get_device_capability(device)))
+    module = compile_kernels("sm_{}{}".format(*torch.cuda.get_device_capability(device)), source=source)
 
     def launch_on_current_stream(name: str, grid: int, block: int, arguments: Sequence[Argument]) -> None:
         with torch.cuda.device(device):

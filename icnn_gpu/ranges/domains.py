@@ -11,6 +11,7 @@ from icnn_gpu.ranges.propagation import Ranges, flow_ranges, pipe_ranges
 MIN_WIDTH = 1e-3  # A network needs a domain with an interior, even where the flow is known.
 TOO_WIDE = 10  # A range that is this many times wider than it need be wastes a network's planes.
 _IRRELEVANT = {"origin", "x", "y", "cost", "co2", "expansion_cost", "length", "roughness", "drag"}
+_IRRELEVANT |= {"p_typical", "pressure", "flow", "ratio", "outlet_pressure", "controlled_node", "open"}
 
 
 def input_names(problem: str) -> tuple[str, ...]:

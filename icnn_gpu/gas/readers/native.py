@@ -17,7 +17,7 @@ from icnn_gpu.gas.readers.rows import Row
 from icnn_gpu.gas.readers.schema import FIELD_OF_COLUMN, TABLES, Table, nearest_table, table_named
 from icnn_gpu.gas.readers.tables import Sheet
 
-_ENDS = ("node", "from", "to")
+_ENDS = ("node", "from", "to", "controlled_node")
 
 Rows = dict[str, list[Row]]
 
@@ -54,7 +54,7 @@ def read_tables(name: str, sheets: Mapping[str, Sheet], settings: CaseSettings, 
     heights = {row.text("id"): height for row in rows["nodes"] if (height := row.number_or("height", 0.0))}
     if heights and (gaps := [row.place for row in rows["nodes"] if not row.has("height")]):
         notes.doubt(gaps, "height is empty and is taken as 0, while other nodes have one.", "Fill it in.")
-    limits = {row.text("id"): (row.number("p_min"), row.number("p_max")) for row in rows["nodes"]}
+    limits = {row.text("id"): _typical_limits(row) for row in rows["nodes"]}
     conduits = Conduits(gas, heights, TypicalState(gas, limits))
     derive: dict[str, Callable[[Row], dict[str, Any]]] = {
         "nodes": lambda row: {"demand": row.number_or("demand", 0.0)},
@@ -71,6 +71,11 @@ def read_tables(name: str, sheets: Mapping[str, Sheet], settings: CaseSettings, 
     case = Case(name, **parts, warnings=settings.warnings, density=gas.density, gas=gas, heights=heights)
     doubt_typed_limits(case, notes)
     return case
+
+
+def _typical_limits(node: Row) -> tuple[float, float]:
+    low, high = ("p_typical", "p_typical") if node.has("p_typical") else ("p_min", "p_max")
+    return node.number(low), node.number(high)
 
 
 def _ends(row: Row) -> Iterable[str]:

@@ -66,7 +66,7 @@ _STATED_GAS = {
 }
 _DENSITY_TOLERANCE = 0.15  # Published networks differ from an ideal gas by up to half of this.
 
-_FLOORS = ("p_min", "inlet_p_min", "outlet_p_min", "drop", "drop_min")
+_FLOORS = ("p_min", "inlet_p_min", "outlet_p_min", "drop", "drop_min", "pressure", "outlet_pressure")
 _VALUES = dict.fromkeys(_FLOORS, _PRESSURE) | {"demand": _DEMAND, "length": _LENGTH, "co2": _CO2}
 _LIMITS = dict.fromkeys(("p_max", "inlet_p_max", "outlet_p_max", "drop_max"), _PRESSURE)
 _LIMITS |= dict.fromkeys(("min", "max"), _FLOW)
@@ -150,7 +150,8 @@ def doubt_case(case: Case, notes: Notes) -> None:
     doubt_values("height", heights, _HEIGHT, notes)
 
     def is_trunk(pipe: Pipe) -> bool:
-        pressure = min(case.nodes[case.node_index[end]].p_max for end in (pipe.source, pipe.target))
+        ends = (case.nodes[case.node_index[end]] for end in (pipe.source, pipe.target))
+        pressure = min(node.p_typical or node.p_max for node in ends)
         return pressure > _TRUNK_PRESSURE or (pipe.length or 0) > _TRUNK_LENGTH
 
     trunks, branches = ([pipe for pipe in case.conduits if is_trunk(pipe) == side] for side in (True, False))

@@ -82,6 +82,9 @@ _CONDUIT = (
     Column("expansion_cost", units.WIDENING_COST),
     *_PRESSURES,
 )
+_SET_PRESSURE = ("set_pressure", "p_set", "pressure_setpoint")
+_SET_FLOW = Column("flow", units.FLOW, ("set_flow", "flow_setpoint"))
+_OPEN = Column("open", "flag", ("opened", "is_open"))
 _STATION = (
     Column("reverse", "text"),
     *_limits("inlet_p", units.PRESSURE, "inlet_pressure", "p_in", "suction_pressure"),
@@ -89,6 +92,10 @@ _STATION = (
     *_DROPS,
     Column("can_bypass", "flag"),
     Column("can_close", "flag"),
+    Column("ratio", units.PURE_NUMBER, ("pressure_ratio", "compression_ratio", "set_ratio")),
+    Column("outlet_pressure", units.PRESSURE, ("outlet_p", "p_out", "discharge_pressure", *_SET_PRESSURE)),
+    Column("controlled_node", "text", ("controlled_junction",)),
+    _SET_FLOW,
 )
 _NODES = (
     _id("node", "junction"),
@@ -97,6 +104,7 @@ _NODES = (
     Column("x", units.COORDINATE, ("lon", "long", "longitude")),
     Column("y", units.COORDINATE, ("lat", "latitude")),
     Column("height", units.HEIGHT, ("elevation", "altitude", "elev"), symbol="h"),
+    Column("p_typical", units.PRESSURE, ("typical_pressure",)),
     _IN_SERVICE,
 )
 _SUPPLIES = (
@@ -105,6 +113,8 @@ _SUPPLIES = (
     *_required(*_flow_limits("", "supply", "injection")),
     Column("cost", units.PRICE, ("price", "unit_cost", "marginal_cost"), required=True),
     Column("co2", units.INTENSITY, ("co2_intensity", "co2_factor", "emission_factor", "carbon_intensity")),
+    Column("pressure", units.PRESSURE, _SET_PRESSURE),
+    _SET_FLOW,
     _IN_SERVICE,
 )
 _DRAG = Column("drag", units.PURE_NUMBER, ("drag_factor", "loss_coefficient", "zeta", "ζ"))
@@ -133,7 +143,7 @@ TABLES = {
     "control_valves": Table(
         components.ControlValve, _arc(("control_valve", "regulator"), *_RATIOS, *_STATION)
     ),
-    "valves": Table(components.Valve, _arc(("valve",), _DROPS[1])),
+    "valves": Table(components.Valve, _arc(("valve",), _DROPS[1], _OPEN)),
     "short_pipes": Table(components.ShortPipe, _arc(("short_pipe",))),
     "fixed_losses": Table(components.FixedLoss, _arc(("fixed_loss",), _DROP)),
 }
