@@ -17,6 +17,7 @@ from icnn_gpu.gas.readers.matgas import read_matgas
 from icnn_gpu.gas.readers.notes import Notes
 from icnn_gpu.gas.readers.overlay import overlay_supplies
 from icnn_gpu.gas.readers.own_law import doubt_law, under_own_law
+from icnn_gpu.gas.readers.pandapipes import read_pandapipes
 from icnn_gpu.gas.readers.plausibility import doubt_case
 from icnn_gpu.gas.readers.schema import TABLES, nearest_table, table_named
 from icnn_gpu.gas.readers.settings import MAX_YAML_BYTES, parse_yaml
@@ -95,11 +96,13 @@ def _read(
         return _read_matgas(
             path.name, path.stem, _settings(_files_in(folder), friction, notes), notes, read_bytes(path)
         )
+    if suffix == ".json":
+        return _read_pandapipes(path, _settings(_files_in(folder), friction, notes), notes)
     if suffix in WORKBOOK_SUFFIXES:
         return _read_workbook(path, friction, notes)
     raise InputError(
         f"{path}: not a case. Give the folder that holds the CSV tables, "
-        "or a .xlsx, .xlsm, .net, .m or .zip file."
+        "or a .xlsx, .xlsm, .net, .m, .json or .zip file."
     )
 
 
@@ -206,6 +209,16 @@ def _note_other_files(files: list[str], notes: Notes) -> None:
 
 def _read_matgas(file: str, name: str, settings: CaseSettings, notes: Notes, data: bytes) -> Case:
     return under_own_law(read_matgas(data, file, name, partial(settings.gas, notes), notes))
+
+
+def _read_pandapipes(path: Path, settings: CaseSettings, notes: Notes) -> Case:
+    case = read_pandapipes(read_bytes(path), path.name, path.stem, partial(settings.gas, notes), notes)
+    if not (case.gas.z_formula and any(pipe.slope for pipe in case.conduits)):
+        return case
+    # The weight of a real gas depends on its pressure, of which the file has only a guess.
+    from icnn_gpu.simulation.typical import at_own_pressures
+
+    return at_own_pressures(case)
 
 
 def _nomination(network: str, files: Files, scenario: Path | None) -> str:

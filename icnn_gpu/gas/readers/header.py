@@ -72,7 +72,7 @@ def read_header(
         for position, scale in scales.items():
             scale.state(_cell(cells, position), f"{name}, row {number}")
     for line in above:
-        _note_title(name, line, len(required), scales.values(), notes)
+        note_title(name, line, len(required), scales.values(), notes)
     return Header(len(texts), positions, {headings[at].column.name: scales[at] for at in scales}, body)
 
 
@@ -142,7 +142,7 @@ def _holds_a_unit(cells: Sequence[str], scales: dict[int, Scale]) -> bool:
     return any(units.measures(cell, quantity) or units.names_a_unit(cell) for cell, quantity in stated)
 
 
-def _note_title(name: str, line: Line, required: int, scales: Collection[Scale], notes: Notes) -> None:
+def note_title(name: str, line: Line, required: int, scales: Collection[Scale], notes: Notes) -> None:
     """A title does no harm, unless it is a row of data, or the only place that states a unit."""
     number, cells = line
     if (

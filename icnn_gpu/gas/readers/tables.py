@@ -23,9 +23,9 @@ from icnn_gpu.gas.readers.text import decode, numbered_lines, require_row_size
 MAX_COLUMNS = 16_384  # As many as a spreadsheet has.
 MAX_CELLS = 20_000_000
 _KEPT_EMPTY_CELLS = 256  # A formatted sheet may export thousands more at the end of every row.
-_TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "somme", "totaal"}
+TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "somme", "totaal"}
 # The decimal mark that a delimiter implies. Spreadsheets of every locale save with tabs.
-_USUAL_MARKS = {",": ".", ";": ","}
+USUAL_MARKS = {",": ".", ";": ","}
 
 
 class Merge(NamedTuple):
@@ -140,7 +140,7 @@ def _plain(name: str, required: bool = False) -> Column:
 
 def _refuse_total(rows: Sequence[Row], numeric: Iterable[str]) -> None:
     """A spreadsheet's closing sum would pass for one more row of data."""
-    if len(rows) > 2 and rows[-1].cells.get("id", "").lower().rstrip(":") in _TOTALS:
+    if len(rows) > 2 and rows[-1].cells.get("id", "").lower().rstrip(":") in TOTALS:
         for column in numeric:
             with suppress(InputError):
                 *parts, total = (row.number_or(column, 0.0) for row in rows)
@@ -204,7 +204,7 @@ def filled_lines(lines: Iterable[Line], name: str) -> Iterator[Line]:
             yield number, trimmed
 
 
-def _split(text: str, delimiter: str, name: str, is_whole: bool = True) -> Iterator[Line]:
+def split_rows(text: str, delimiter: str, name: str, is_whole: bool = True) -> Iterator[Line]:
     characters, last, ended = 0, 0, False
 
     def lines() -> Iterator[str]:
@@ -231,7 +231,7 @@ def delimiter_of(text: str, name: str, columns: Collection[Column | str]) -> str
     vocabulary = Vocabulary(_plain(column) if isinstance(column, str) else column for column in columns)
 
     def matches(delimiter: str) -> tuple[int, bool]:
-        lines = (line for line in _split(text[:65536], delimiter, name, is_whole=False) if any(line[1]))
+        lines = (line for line in split_rows(text[:65536], delimiter, name, is_whole=False) if any(line[1]))
         opening = list(itertools.islice(lines, HEADER_SEARCH_ROWS))
         # Where the names do not decide, a comma yields to any other delimiter: it may be a decimal mark.
         splits = delimiter != "," and 2 * sum(len(cells) > 1 for _, cells in opening) > len(opening)
@@ -246,10 +246,10 @@ def csv_sheet(data: bytes, name: str, columns: Collection[Column | str], notes: 
 
 
 def split_sheet(text: str, name: str, delimiter: str, notes: Notes | None = None) -> Sheet:
-    lines = list(filled_lines(_split(text, delimiter, name), name))
+    lines = list(filled_lines(split_rows(text, delimiter, name), name))
     if notes and '"' in text:
         _doubt_swallowed_rows(name, lines, delimiter, notes)
-    return Sheet(name, lines, _USUAL_MARKS.get(delimiter))
+    return Sheet(name, lines, USUAL_MARKS.get(delimiter))
 
 
 def _doubt_swallowed_rows(name: str, lines: Sequence[Line], delimiter: str, notes: Notes) -> None:
