@@ -10,18 +10,26 @@ if TYPE_CHECKING:
     from optimize.result import Progress, Result, Status
     from optimize.solving import solve
     from optimize.studies.frontier import frontier
+    from optimize.studies.reliability import solve_reliably
+    from optimize.studies.screening import Screening, screen
+    from optimize.studies.simulation import Simulation, simulate
     from optimize.task import Settings
 
 __all__ = [
     "Embedding",
     "Progress",
     "Result",
+    "Screening",
     "Settings",
+    "Simulation",
     "Status",
     "cvxpy_expression",
     "embed",
     "frontier",
+    "screen",
+    "simulate",
     "solve",
+    "solve_reliably",
 ]
 
 __getattr__ = lazy_exports(
@@ -30,11 +38,16 @@ __getattr__ = lazy_exports(
         "Embedding": "embedding.pyomo_block",
         "Progress": "result",
         "Result": "result",
+        "Screening": "studies.screening",
         "Settings": "task",
+        "Simulation": "studies.simulation",
         "Status": "result",
         "cvxpy_expression": "embedding.cvxpy_expression",
         "embed": "embedding.pyomo_block",
         "frontier": "studies.frontier",
+        "screen": "studies.screening",
+        "simulate": "studies.simulation",
         "solve": "solving",
+        "solve_reliably": "studies.reliability",
     },
 )

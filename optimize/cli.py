@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from icnn_gpu.console import run_command
+from icnn_gpu.gas.physics import FRICTIONS
 from optimize.task import FORMULATIONS, METHODS, PROBLEMS, SOLVERS, Settings
 
 DEFAULT = " (default: %(default)s)"
@@ -17,12 +18,15 @@ def cap(text: str) -> float | None:
 
 def _add_case(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "case", metavar="CASE", help="belgium, belgium-meshed, a folder, or an .xlsx, .net, .m or .zip file"
+        "case",
+        metavar="CASE",
+        help="belgium, belgium-meshed, a folder, or an .xlsx, .net, .m, .json or .zip file",
     )
     parser.add_argument("--scenario", metavar="SCN", help="the nomination of a GasLib network")
     parser.add_argument(
         "--supplies", metavar="CSV", help="cost, co2, min and max to lay over the supplies, by id"
     )
+    parser.add_argument("--friction", metavar="NAME", help=f"in place of the case's: {', '.join(FRICTIONS)}")
     parser.add_argument("--strict", action="store_true", help="treat the case's warnings as errors")
 
 
@@ -53,10 +57,33 @@ def _add_method_options(parser: argparse.ArgumentParser, starts: int) -> None:
         "--starts", type=int, default=starts, metavar="N", help="random starts of ipopt" + DEFAULT
     )
     parser.add_argument(
-        "--seed", type=int, default=Settings.seed, metavar="N", help="of those starts" + DEFAULT
+        "--seed",
+        type=int,
+        default=Settings.seed,
+        metavar="N",
+        help="of random starts and scenarios" + DEFAULT,
     )
     parser.add_argument(
         "--workers", type=int, default=cores, metavar="N", help="processes for them (default: all cores)"
+    )
+
+
+def _add_simulation(parser: argparse.ArgumentParser) -> None:
+    _add_case(parser)
+    parser.add_argument("--plan", metavar="JSON", help="from `solve`: its controls, in place of the case's")
+    parser.add_argument("--bundle", help="a learned one is the flow law")
+    parser.add_argument(
+        "--device", choices=("auto", "cpu", "cuda"), default="auto", help="where to run" + DEFAULT
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+
+
+def _add_spread(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--spread",
+        type=float,
+        metavar="S",
+        help="standard deviation of each demand, as a share (default: 0.05)",
     )
 
 
@@ -78,6 +105,10 @@ def command_parser() -> argparse.ArgumentParser:
     solve.add_argument("--tax", type=float, metavar="EUR_PER_T", help="a price on CO2")
     solve.add_argument("--method", choices=METHODS, default=Settings.method, help="how to plan" + DEFAULT)
     _add_method_options(solve, Settings.starts)
+    solve.add_argument(
+        "--reliability", type=float, metavar="P", help="the share of demand scenarios that the plan must pass"
+    )
+    _add_spread(solve)
     solve.add_argument("--out", metavar="DIR", help="write plan.json, CSV tables and report.html here")
     solve.add_argument("--milp", choices=("mps", "lp"), help="also write the surrogate MILP under --out")
 
@@ -95,6 +126,25 @@ def command_parser() -> argparse.ArgumentParser:
     )
     frontier.add_argument(
         "--out", metavar="DIR", help="write frontier.json, frontier.csv and frontier.html here"
+    )
+
+    simulate = command("simulate", "the pressures and flows under the case's controls, or a plan's")
+    _add_simulation(simulate)
+    simulate.add_argument("--out", metavar="DIR", help="write state.json, CSV tables and report.html here")
+
+    screen = command("screen", "how often limits break under demand scenarios and outages")
+    _add_simulation(screen)
+    screen.add_argument(
+        "--demands", metavar="CSV", help="a row for each scenario, a column for each node that varies"
+    )
+    screen.add_argument("--samples", type=int, metavar="N", help="random scenarios (default: 1000)")
+    _add_spread(screen)
+    screen.add_argument("--seed", type=int, metavar="N", help="of the samples (default: 0)")
+    screen.add_argument(
+        "--outages", action="store_true", help="take each arc out in turn; alone, at the case's own demand"
+    )
+    screen.add_argument(
+        "--out", metavar="DIR", help="write screening.json, scenarios.csv and report.html here"
     )
 
     check = command("check", "verify a bundle, with cvxpylayers among other means")

@@ -57,6 +57,7 @@ class Result:
     law: str = "rough"  # The friction's name, or learned.
     law_error: float | None = None  # bar: the worst known misfit of the surrogates, where any were used.
     beyond_readings: tuple[str, ...] | None = None  # The pipes whose flow lies outside the measured ones.
+    reliability: Mapping[str, Any] | None = None  # The share of scenarios asked for and seen, and its cost.
     density: float | None = None  # kg/m³, where the case's file gave flows as masses.
     interrupted: bool = False
     warnings: tuple[str, ...] = ()

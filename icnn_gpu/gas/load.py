@@ -61,7 +61,7 @@ def load_case(
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
     except MemoryError:
         raise InputError(f"{path}: too large for the memory limit here. Split it or trim it.") from None
-    doubt_case(case, notes)
+    doubt_case(case, notes, has_fixed_units=path.suffix.lower() == ".json")
     doubt_law(case, notes)
     warnings = tuple(dict.fromkeys((*case.warnings, *notes.warnings)))
     if strict and warnings:

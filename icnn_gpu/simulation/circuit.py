@@ -77,8 +77,13 @@ class Circuit:
         for own in np.unique(supply_part):
             members, nodes = np.flatnonzero(supply_part == own), part == own
             planned = self._supply[members]
-            change = (withdrawal if nodes.all() else withdrawal.compress(nodes, axis=1)).sum(axis=1) - planned.sum()
-            for amount, room in ((change.clip(min=0), most[members] - planned), (change.clip(max=0), planned - least[members])):
+            change = (withdrawal if nodes.all() else withdrawal.compress(nodes, axis=1)).sum(
+                axis=1
+            ) - planned.sum()
+            for amount, room in (
+                (change.clip(min=0), most[members] - planned),
+                (change.clip(max=0), planned - least[members]),
+            ):
                 if (room := room.clip(min=0)).any():
                     supply[:, members] += amount[:, None] * (room / room.sum())
 
@@ -99,4 +104,6 @@ class Circuit:
                 self._loops.share(flow)
             held = np.flatnonzero(self.wiring.holds.supply != NO_SUPPLY)
             supply[:, self.wiring.holds.supply[held]] += flow[:, len(self.wiring.rows) + held]
-        return Solution(pressure, flow, supply, (steps != UNSOLVED) & np.isfinite(demands[:, self._dead]).all(axis=1))
+        return Solution(
+            pressure, flow, supply, (steps != UNSOLVED) & np.isfinite(demands[:, self._dead]).all(axis=1)
+        )

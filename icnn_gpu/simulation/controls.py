@@ -96,7 +96,9 @@ def _station_settings(station: Station) -> tuple[Setting | None, ...]:
     if station.flow is not None:
         mode = "closed" if not station.flow else "active" if station.flow > 0 else "reversed"
         found = setting_in(station, mode)
-        return (Setting(mode if found else "active", found.allowed_flow if found else forward, flow=station.flow),)
+        return (
+            Setting(mode if found else "active", found.allowed_flow if found else forward, flow=station.flow),
+        )
     if station.outlet_pressure is not None:
         holding = Setting("active", forward, outlet_pressure=station.outlet_pressure)
         return holding, bypass if station.reverse == "bypass" else None
@@ -134,7 +136,9 @@ def _nearest_to_none(low: float, high: float) -> float:
 
 
 def _supply_flow(supply: Supply) -> float:
-    supply.require(supply.pressure is None or supply.flow is None, "pressure and flow are given together. Keep one.")
+    supply.require(
+        supply.pressure is None or supply.flow is None, "pressure and flow are given together. Keep one."
+    )
     supply.require_positive("pressure")
     if supply.pressure is not None:
         return 0.0
@@ -161,8 +165,8 @@ def _assumptions(case: Case) -> tuple[str, ...]:
 def own_controls(case: Case) -> Controls:
     if all(supply.pressure is None for supply in case.supplies):
         raise InputError(
-            f"{case.name}: no supply holds a pressure, so the pressures are not determined. Fill in the column "
-            "pressure of supplies.csv for at least one, or give a plan from `solve --out` with --plan."
+            f"{case.name}: no supply holds a pressure, so the pressures are not determined. Fill in the "
+            "column pressure of supplies.csv for at least one, or give a plan from `solve --out` with --plan."
         )
     for arc in case.links:
         if isinstance(arc, Station):

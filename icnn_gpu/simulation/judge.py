@@ -40,10 +40,14 @@ class Judge:
         self._network, self._limits, self._dead = network, limits, np.flatnonzero(~wiring.is_live)
         is_chosen = np.zeros(len(network.settings), dtype=bool)
         is_chosen[wiring.rows[wiring.is_live[network.ends].any(axis=1)]] = True
-        self._flows, self._pressures = (own[is_chosen[own["row"]]] for own in (limits.flows, limits.pressures))
+        self._flows, self._pressures = (
+            own[is_chosen[own["row"]]] for own in (limits.flows, limits.pressures)
+        )
         self._conflicts = np.concatenate([np.empty(0, CHECK), *self._agreements(wiring)])
         alone = np.flatnonzero(wiring.holds.supply == NO_SUPPLY)
-        self._unfed = np.concatenate(_both_ways(self._cut_off(wiring.holds.node[alone], len(wiring.rows) + alone)))
+        self._unfed = np.concatenate(
+            _both_ways(self._cut_off(wiring.holds.node[alone], len(wiring.rows) + alone))
+        )
         self._unserved = self._cut_off(self._dead, self._dead)
 
     def _cut_off(self, nodes: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -101,7 +105,9 @@ class Judge:
         if (pressure < 0).any():
             scenario, node = np.nonzero(pressure < VACUUM)
             depth = -pressure[scenario, node]
-            found.append(Breaks(scenario, self._limits.codes.of("vacuum", node), depth, URGENCY["vacuum"] + depth))
+            found.append(
+                Breaks(scenario, self._limits.codes.of("vacuum", node), depth, URGENCY["vacuum"] + depth)
+            )
             np.maximum(pressure, 0.0, out=pressure)
         return joined_breaks(found)
 

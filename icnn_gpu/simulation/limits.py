@@ -68,7 +68,9 @@ CHECK = np.dtype(
 )
 
 
-def checks(code: np.ndarray, first: np.ndarray, weight: float, bound: np.ndarray, **fields: object) -> np.ndarray:
+def checks(
+    code: np.ndarray, first: np.ndarray, weight: float, bound: np.ndarray, **fields: object
+) -> np.ndarray:
     found = np.zeros(len(code), CHECK)
     for name, value in {"code": code, "first": first, "weight": weight, "bound": bound, **fields}.items():
         found[name] = value
@@ -147,13 +149,17 @@ class Limits:
     def _flow_checks(self, network: Network) -> np.ndarray:
         stated = np.array([(arc.flow_min, arc.flow_max) for arc in network.case.arcs]).reshape(-1, 2)
         found = []
-        for side, (sign, own, by_mode) in enumerate(((-1, "flow_min", "backward"), (1, "flow_max", "forward"))):
+        for side, (sign, own, by_mode) in enumerate(
+            ((-1, "flow_min", "backward"), (1, "flow_max", "forward"))
+        ):
             rows = np.flatnonzero(np.isfinite(network.allowed_flow[:, side]))
             arcs, limit = network.arc_of_row[rows], network.allowed_flow[rows, side]
             codes = (self.codes.of(kind, self.codes.first_arc + arcs) for kind in (own, by_mode))
             code = np.where(limit == stated[arcs, side], *codes)
             tolerance = np.maximum(self.flow_tolerance[arcs], self._flow_tolerance(np.abs(limit)))
-            found.append(checks(code, arcs, sign, sign * limit, row=rows, tolerance=tolerance, size=self._total))
+            found.append(
+                checks(code, arcs, sign, sign * limit, row=rows, tolerance=tolerance, size=self._total)
+            )
         return np.concatenate(found)
 
     def _pressure_checks(self, network: Network) -> np.ndarray:
@@ -162,10 +168,14 @@ class Limits:
         for row, (setting, arc) in enumerate(zip(network.settings, network.arc_of_row.tolist(), strict=True)):
             if setting is OUT or setting.mode == "unbuilt":
                 continue
-            for kind, first, weight, second, other, bound in _inequalities(network.case.arcs[arc], setting, *ends[arc]):
+            for kind, first, weight, second, other, bound in _inequalities(
+                network.case.arcs[arc], setting, *ends[arc]
+            ):
                 if math.isfinite(bound):
                     usual = max(plan.pressure[[first, second]]) if plan else highest
                     size = max(usual if other else abs(bound), 1.0)
                     code = int(self.codes.of(kind, self.codes.first_arc + arc))
-                    found.append((code, row, first, second, weight, other, bound, PRESSURE_TOLERANCE * size, size))
+                    found.append(
+                        (code, row, first, second, weight, other, bound, PRESSURE_TOLERANCE * size, size)
+                    )
         return np.array(found, dtype=CHECK)

@@ -76,7 +76,7 @@ class Loops:
         excess = flow[:, link] - flow[:, link].clip(self._low[link], self._high[link])
         rows, has_moved = np.flatnonzero(np.abs(excess) > 0), False
         for links, directions in self._detours[link]:
-            cells, ways = np.ix_(rows, links), np.sign(excess[rows])[:, None] * directions
+            cells, ways = (rows[:, None], links), np.sign(excess[rows])[:, None] * directions
             room = np.where(ways > 0, self._high[links] - flow[cells], flow[cells] - self._low[links])
             amount = np.minimum(np.abs(excess[rows]), room.min(axis=1).clip(min=0))
             moved = np.copysign(amount, excess[rows])

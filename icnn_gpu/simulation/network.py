@@ -25,12 +25,16 @@ class Network:
         self.controls, self.case = controls, controls.case
         case, index = self.case, self.case.node_index
         self.ground = len(case.nodes)  # The node that held pressures are fed from.
-        self.ends = np.array([(index[arc.source], index[arc.target]) for arc in case.arcs], int).reshape(-1, 2)
+        self.ends = np.array([(index[arc.source], index[arc.target]) for arc in case.arcs], int).reshape(
+            -1, 2
+        )
         self.demand = np.array([node.demand for node in case.nodes], dtype=float)
         self.supply_node = np.array([index[supply.node] for supply in case.supplies], dtype=int)
         self.supply_limits = np.array([(s.min, s.max) for s in case.supplies], dtype=float).reshape(-1, 2)
         self.flexible = np.zeros(self.ground)
-        np.add.at(self.flexible, np.array([index[d.node] for d in case.demands], int), controls.flexible_demand)
+        np.add.at(
+            self.flexible, np.array([index[d.node] for d in case.demands], int), controls.flexible_demand
+        )
 
         self.settings = [setting for own in controls.settings for setting in (*own, OUT)]
         counts = np.array([len(own) + 1 for own in controls.settings], dtype=int)
@@ -58,7 +62,9 @@ class Network:
         self.total_flow = float(max(forced) or usual)
         small = np.full(len(law), SMALL_FLOW * self.total_flow)
         easiest = (law.drop(small) / small).min(initial=np.inf)
-        self.link_slope = np.clip(LINK_SHARE * easiest, *np.multiply(LINK_SLOPES, self.level / self.total_flow))
+        self.link_slope = np.clip(
+            LINK_SHARE * easiest, *np.multiply(LINK_SLOPES, self.level / self.total_flow)
+        )
 
         arcs, (sources, targets) = np.concatenate([conduits, self._links(len(case.links))]), self.ends.T
         arcs["source"], arcs["target"], arcs["sensed"] = sources, targets, targets

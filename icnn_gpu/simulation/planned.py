@@ -62,7 +62,9 @@ class _Plan:
             return UNBUILT
         mode = row.get("mode", "open")
         if isinstance(arc, Station) and mode in ("active", "reversed"):
-            ends = [max(pressure[self._case.node_index[end]], LOWEST_PRESSURE) for end in (arc.source, arc.target)]
+            ends = [
+                max(pressure[self._case.node_index[end]], LOWEST_PRESSURE) for end in (arc.source, arc.target)
+            ]
             ratio = ends[1] / ends[0] if mode == "active" else ends[0] / ends[1]
             if row.get("ratio") is not None:
                 ratio = max(self.number(table, arc, "ratio", least=0), LOWEST_PRESSURE)
@@ -87,9 +89,12 @@ def planned_controls(case: Case, document: Mapping[str, Any], name: str = "the p
     plan, changed = _Plan(case, document, name), list[str]()
     pressure = plan.column("nodes", "pressure", least=0)
     sized: dict[str, Any] = {
-        table: tuple(plan.sized(table, pipe, changed) for pipe in getattr(case, table)) for table in PIPE_TABLES
+        table: tuple(plan.sized(table, pipe, changed) for pipe in getattr(case, table))
+        for table in PIPE_TABLES
     }
-    settings = tuple((plan.setting(table, arc, pressure),) for table in ARC_TABLES for arc in getattr(case, table))
+    settings = tuple(
+        (plan.setting(table, arc, pressure),) for table in ARC_TABLES for arc in getattr(case, table)
+    )
     warning = f"The plan was made for other diameters of {listed(changed)}. Those of the case are used."
     return Controls(
         replace(case, **sized),

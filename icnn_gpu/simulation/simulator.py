@@ -76,7 +76,9 @@ class Simulator:
                     rows, own = rows[is_settled], own[is_settled]
                     solution = Solution(*(values[is_settled] for values in solution))
                 if len(rows):
-                    parts.append((rows, circuit.judge.states(own, solution[:3], solution.is_solved, choices[rows])))
+                    parts.append(
+                        (rows, circuit.judge.states(own, solution[:3], solution.is_solved, choices[rows]))
+                    )
             if not unsettled:
                 break
             waiting = np.sort(np.concatenate(unsettled))

@@ -35,7 +35,7 @@ def joined_breaks(parts: Sequence[Breaks]) -> Breaks:
 
 @dataclass(frozen=True)
 class States:
-    """A row for each scenario. It is NaN without a state, and so is the pressure of a node that is cut off."""
+    """A row for each scenario. It is NaN without a state, as is the pressure of a cut-off node."""
 
     pressure: np.ndarray
     flow: np.ndarray

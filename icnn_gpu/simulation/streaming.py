@@ -11,7 +11,8 @@ import numpy as np
 
 from icnn_gpu.errors import InputError
 
-Job, Done = TypeVar("Job"), TypeVar("Done")
+Job = TypeVar("Job")
+Done = TypeVar("Done")
 LARGEST_SPREAD = 1.0
 
 
@@ -43,7 +44,9 @@ class Listed:
 
 def require_spread(spread: float) -> None:
     if not 0 <= spread <= LARGEST_SPREAD:
-        raise InputError(f"spread is {spread:g}. Give a share of each demand from 0 to 1, such as 0.05 for 5%.")
+        raise InputError(
+            f"spread is {spread:g}. Give a share of each demand from 0 to 1, such as 0.05 for 5%."
+        )
 
 
 @dataclass(frozen=True)

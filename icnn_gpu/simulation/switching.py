@@ -12,7 +12,9 @@ from icnn_gpu.simulation.limits import Limits, pressure_tolerance
 from icnn_gpu.simulation.network import Network
 
 FORWARD, BACKWARD, IDLE = range(3)  # In the order of an arc's settings.
-FREE_ROUNDS = 8  # After these, only the first arc that wants to may change, which ends any circling among them.
+FREE_ROUNDS = (
+    8  # After these, only the first arc that wants to may change, which ends any circling among them.
+)
 MOST_TURNS = 6  # A station that has turned so often fits neither way. It stays forward, and fails.
 
 
@@ -28,7 +30,9 @@ class Switches:
     def following(self, choice: np.ndarray, solution: Solution, turns: np.ndarray, number: int) -> np.ndarray:
         """(scenarios, switches): the choices for the round after round `number`, which had this `choice`."""
         flow = solution.flow[:, self.arcs]
-        wanted = np.where(flow < -self._tolerance, BACKWARD, np.where(flow > self._tolerance, FORWARD, choice))
+        wanted = np.where(
+            flow < -self._tolerance, BACKWARD, np.where(flow > self._tolerance, FORWARD, choice)
+        )
         by_losses = self._of_losses(choice[self._losses], wanted[:, self._losses], solution.pressure)
         wanted[turns >= MOST_TURNS] = FORWARD
         wanted[:, self._losses] = by_losses
@@ -40,7 +44,9 @@ class Switches:
     def _of_losses(self, choice: np.ndarray, by_flow: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         before, after = (pressure[:, nodes] for nodes in self._ends.T)
         drop, slack = before - after, pressure_tolerance(before)
-        by_drop = np.select([drop > self._drop + slack, drop < -self._drop - slack], [FORWARD, BACKWARD], IDLE)
+        by_drop = np.select(
+            [drop > self._drop + slack, drop < -self._drop - slack], [FORWARD, BACKWARD], IDLE
+        )
         by_drop[np.isnan(before) != np.isnan(after)] = FORWARD
         # The rest of the network sets the drop where the loss is idle, or in a loop without resistance.
         is_missed = np.abs(drop - np.where(choice == FORWARD, self._drop, -self._drop)) > slack

@@ -63,7 +63,7 @@ def _largest_of_each(part: np.ndarray, size: np.ndarray) -> np.ndarray:
 
 
 def _planned_holds(network: Network, part: np.ndarray, pressure: np.ndarray) -> Holds:
-    """A part that is planned without a supply keeps its pressure too. One that loses its supplies does not."""
+    """A part that is planned without a supply keeps its pressure too, unlike one that loses them."""
     supplies = _largest_of_each(part[network.supply_node], network.controls.supply_flow)
     planned_part = _parts(network, np.isnan(network.fixed_flow[network.first_row]))
     alone = np.flatnonzero(~np.isin(planned_part, planned_part[network.supply_node]))
@@ -78,7 +78,7 @@ def _own_holds(network: Network) -> Holds:
 
 
 def _redundant(network: Network, rows: np.ndarray, holds: Holds) -> np.ndarray:
-    """Those that can give way come last: stations, with the lower outlet pressures later, and fixed losses."""
+    """Those that can give way come last: stations by falling outlet pressure, and then fixed losses."""
     groups, ends, ground = _Groups(), network.ends, network.ground
     is_redundant, loss = np.zeros(len(rows) + len(holds.node), dtype=bool), np.abs(network.loss[rows])
     outlet, sensed = network.outlet_pressure[rows], network.records["sensed"][rows]
@@ -94,7 +94,9 @@ def _redundant(network: Network, rows: np.ndarray, holds: Holds) -> np.ndarray:
     return is_redundant
 
 
-def _reach(network: Network, rows: np.ndarray, holds: Holds, is_redundant: np.ndarray) -> tuple[np.ndarray, int]:
+def _reach(
+    network: Network, rows: np.ndarray, holds: Holds, is_redundant: np.ndarray
+) -> tuple[np.ndarray, int]:
     """The nodes that can draw on a held pressure, and a station to shut before they are final, or −1.
 
     Where a station sets the pressure, any change of flow goes through that station. So such a zone is
@@ -110,26 +112,37 @@ def _reach(network: Network, rows: np.ndarray, holds: Holds, is_redundant: np.nd
     feeds = np.stack([np.full(len(holds.node), network.ground), holds.node], axis=1)
     paths = np.vstack([feeds, ties, ends[regulating], conduits[~is_set[conduits[:, 1]]]])
     is_live = np.zeros(network.ground + 1, dtype=bool)
-    is_live[breadth_first_order(_graph(len(is_live), paths), network.ground, return_predecessors=False)] = True
+    is_live[breadth_first_order(_graph(len(is_live), paths), network.ground, return_predecessors=False)] = (
+        True
+    )
     stuck = regulating[~is_live[ends[regulating, 1]]]
     stuck = stuck[np.isin(zone[ends[stuck, 1]], zone[conduits[is_live[conduits[:, 0]], 1]])]
     # Stations without gas may also keep others, which have it, from setting the same zone.
     waiting = ~np.isnan(network.outlet_pressure[rows]) & ~is_used & is_live[ends[:, 0]]
-    blocking = regulating[~is_live[ends[regulating, 1]] & np.isin(zone[ends[regulating, 1]], zone[ends[waiting, 1]])]
+    blocking = regulating[
+        ~is_live[ends[regulating, 1]] & np.isin(zone[ends[regulating, 1]], zone[ends[waiting, 1]])
+    ]
     # And one whose controlled node has come apart from its outlet cannot act on it.
-    sensed, part = network.records["sensed"][rows[regulating]], _parts(network, np.isnan(network.fixed_flow[rows]))
+    sensed, part = (
+        network.records["sensed"][rows[regulating]],
+        _parts(network, np.isnan(network.fixed_flow[rows])),
+    )
     blind = regulating[part[sensed] != part[ends[regulating, 1]]]
     return is_live[:-1], int([*blind, *blocking, *stuck, -1][0])
 
 
-def _on_standby(network: Network, rows: np.ndarray, is_redundant: np.ndarray, is_live: np.ndarray) -> np.ndarray:
+def _on_standby(
+    network: Network, rows: np.ndarray, is_redundant: np.ndarray, is_live: np.ndarray
+) -> np.ndarray:
     """The stations whose outlet is set by something else, unless by a twin with which they share the flow."""
     outlet = network.outlet_pressure[rows]
     stations = np.flatnonzero(~np.isnan(outlet))
     zone = _parts(network, ~np.isnan(network.ratio[rows]))[network.ends[:, 1]]
     working = {(zone[arc], outlet[arc]) for arc in stations if not is_redundant[arc]}
     spare = stations[is_redundant[stations]]
-    return spare[[(zone[arc], outlet[arc]) not in working or not is_live[network.ends[arc, 0]] for arc in spare]]
+    return spare[
+        [(zone[arc], outlet[arc]) not in working or not is_live[network.ends[arc, 0]] for arc in spare]
+    ]
 
 
 def wire(network: Network, rows: np.ndarray) -> Wiring:

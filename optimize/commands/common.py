@@ -15,7 +15,11 @@ EXITS = {Status.INFEASIBLE: Exit.INFEASIBLE, Status.UNKNOWN: Exit.UNKNOWN}
 
 def chosen_case(arguments: Namespace) -> Case:
     case = load_case(
-        arguments.case, scenario=arguments.scenario, supplies=arguments.supplies, strict=arguments.strict
+        arguments.case,
+        scenario=arguments.scenario,
+        supplies=arguments.supplies,
+        strict=arguments.strict,
+        friction=arguments.friction,
     )
     for warning in case.warnings:
         note(f"warning: {warning}")

@@ -2,19 +2,33 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from icnn_gpu.console import Exit, note
 from icnn_gpu.errors import InputError
 from optimize.commands.bundles import chosen_bundle, given_bundle
 from optimize.commands.common import EXITS, chosen_case, chosen_settings, show
 from optimize.report import folder, text
+from optimize.result import Result
 from optimize.solving import solve
 from optimize.task import Task
+
+
+def _show_round(result: Result, share: float) -> None:
+    note(f"A plan of {result.objective:.7g} passes {share:.2%} of the scenarios.")
 
 
 def run(arguments: Namespace) -> int:
     case, settings = chosen_case(arguments), chosen_settings(arguments)
     task = Task(case, arguments.problem, arguments.cap, arguments.tax)
+    asked: dict[str, Any] = {"problem": task.problem, "cap": task.cap, "tax": task.tax, "settings": settings}
+    if arguments.reliability is not None:
+        from optimize.studies import reliability  # Only this needs Numba.
+
+        spread = reliability.SPREAD if arguments.spread is None else arguments.spread
+        reliability.require_reliability(arguments.reliability, spread)
+    elif arguments.spread is not None:
+        raise InputError("--spread belongs to --reliability. Give that too, as in --reliability 0.95.")
     if arguments.milp and not arguments.out:
         raise InputError("--milp writes into the folder of --out. Give that too.")
     if arguments.out:
@@ -22,15 +36,12 @@ def run(arguments: Namespace) -> int:
     bundle = (chosen_bundle if settings.method == "icnn" or arguments.milp else given_bundle)(case, arguments)
     if arguments.milp and bundle is not None:
         folder.write_milp(Path(arguments.out) / f"model.{arguments.milp}", task, bundle, settings.formulation)
-    with text.live_progress() as on_progress:
-        result = solve(
-            case,
-            bundle,
-            problem=task.problem,
-            cap=task.cap,
-            tax=task.tax,
-            settings=settings,
-            on_progress=on_progress,
+    if arguments.reliability is None:
+        with text.live_progress() as on_progress:
+            result = solve(case, bundle, **asked, on_progress=on_progress)
+    else:
+        result = reliability.solve_reliably(
+            case, bundle, **asked, reliability=arguments.reliability, spread=spread, on_round=_show_round
         )
     try:
         if arguments.out:

@@ -164,6 +164,8 @@ def _arcs(case: Case, result: Result, points: np.ndarray, radius: float) -> list
             forward = (flow > 0) == (case.node_index[arc.source] == first)
             drawn.append(
                 {
+                    "table": table,
+                    "id": arc.id,
                     "ends": np.round([*start, *(start + along)], 1).tolist(),
                     "middle": np.round(start + along / 2, 1).tolist(),
                     "angle": round(math.degrees(math.atan2(along[1], along[0])) + 180 * (not forward)),

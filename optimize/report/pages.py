@@ -16,7 +16,7 @@ from optimize.result import Result
 SUPPLIES_SHOWN = 40
 
 
-def _render(template: str, **values: Any) -> str:
+def render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(
             lambda name: files(__package__).joinpath(name).read_text(encoding="utf-8")
@@ -64,7 +64,7 @@ def plan_page(case: Case, result: Result) -> str:
     binding = [
         (node, state, limit) for node, state in states if (limit := binding_limit(node, state["pressure"]))
     ]
-    return _render(
+    return render(
         "plan.html",
         title=heading(result),
         result=result,
@@ -88,7 +88,7 @@ def frontier_page(points: Sequence[Result]) -> str:
         ]
         return charts.line_chart({label: line}, "emissions, kt a day", label)
 
-    return _render(
+    return render(
         "frontier.html",
         title=f"{heading(points[0])}: cost against emissions",
         points=points,

@@ -1,7 +1,7 @@
 """Results as text for a terminal."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from icnn_gpu.console import format_table
@@ -43,6 +43,11 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
             shown.append(
                 (label, format(value, ".7g" if form == ",.3f" and abs(value) < 1000 else form), unit)
             )
+    if result.reliability and result.reliability["share"] is not None:
+        seen = result.reliability
+        interval = "({:.2%} to {:.2%})".format(*seen["interval"])
+        shown.append(("Scenarios passed", f"{seen['share']:.2%}", interval))
+        shown.append(("Extra cost", f"{seen['extra_cost']:,.3f}", "k€ a day"))
     return shown
 
 
@@ -92,7 +97,7 @@ def frontier_summary(points: Sequence[Result]) -> str:
 
 
 @contextmanager
-def live_progress() -> Iterator[OnProgress]:
+def live_progress() -> Iterator[Callable[[Progress], None]]:
     """One line on standard error, which a terminal redraws. A log gets at most one line a second."""
     redraws = sys.stderr.isatty()
     last = Progress(-1.0, None, None)

@@ -35,7 +35,10 @@ class _Reader:
         usual = Counter(self._temperature.values()).most_common(1)[0][0]
         self.gas = chosen_gas(net.gas(usual))
         if self.gas.temperature != usual:  # The settings overrule the file.
-            self._temperature, self._tables["inlet"] = dict.fromkeys(self._temperature, self.gas.temperature), []
+            self._temperature, self._tables["inlet"] = (
+                dict.fromkeys(self._temperature, self.gas.temperature),
+                [],
+            )
         self.heights = {row.id: row.number("height_m", 0.0) for row in junctions}
         self._inlet_temperature = self._mean_by_junction(self._tables["inlet"], "t_k")
         self.nodes = self._nodes({row.id: row for row in net.records("junction_geodata")})
@@ -70,7 +73,9 @@ class _Reader:
             place = places.get(row.id)
             x, y = (place.number(axis) if place and place.has(axis) else None for axis in "xy")
             guess = round(min(self._absolute(max(row.number("pn_bar", 0.0), 0.0), row.id), ceiling), 2)
-            nodes[row.id] = Node(row.id, demands[row.id], 0.0, ceiling, x, y, p_typical=guess, origin=row.place)
+            nodes[row.id] = Node(
+                row.id, demands[row.id], 0.0, ceiling, x, y, p_typical=guess, origin=row.place
+            )
         return nodes
 
     def _nodes_behind_valves(self) -> dict[Ends, str]:
@@ -94,7 +99,9 @@ class _Reader:
             flow = self._scaled_flow(row)
             yield Supply(name, row.text("junction"), flow, flow, 0.0, flow=flow, origin=row.place)
 
-    def _conduit(self, name: str, row: Record, ends: Ends, diameter: float, length: float, drag: float) -> Pipe:
+    def _conduit(
+        self, name: str, row: Record, ends: Ends, diameter: float, length: float, drag: float
+    ) -> Pipe:
         """The drop grows with the temperature, of which a case has only one."""
         temperature = fmean(self._temperature[end] for end in ends)
         if ends[0] in self._inlet_temperature:
@@ -113,13 +120,17 @@ class _Reader:
         roughness = max(stated, SMOOTHEST) * (3.7 / ROUGHNESS_CONSTANTS.get(self.gas.friction, 3.7))
         roughness = float(f"{roughness:.6g}")
         if not stated and self.gas.friction == "nikuradse":
-            self._notes.warn("Pipes with a k_mm of 0 are read as very smooth. pandapipes takes them as laminar.")
+            self._notes.warn(
+                "Pipes with a k_mm of 0 are read as very smooth. pandapipes takes them as laminar."
+            )
         wall = physics.wall_omega(length, diameter, roughness, self.gas, self._typical.z(*ends))
         omega = physics.with_drag(wall, drag, diameter, self.gas)
         return Pipe(name, *ends, omega, diameter, length, roughness=roughness, drag=drag, **fields)
 
     def _has_resistance(self, row: Record, ends: Ends) -> bool:
-        return row.number("loss_coefficient", 0.0, least=0) > 0 or self.heights[ends[0]] != self.heights[ends[1]]
+        return (
+            row.number("loss_coefficient", 0.0, least=0) > 0 or self.heights[ends[0]] != self.heights[ends[1]]
+        )
 
     def arcs(self) -> dict[str, list]:
         found, tables = defaultdict[str, list](list), self._tables
@@ -140,7 +151,9 @@ class _Reader:
             source, target = (self._inner_ends.get((row.id, end), end) for end in _ends(row))
             drag = row.number("loss_coefficient", 0.0, least=0) * row.number("sections", 1.0, least=1)
             if length := row.number("length_km", least=0):
-                found["pipes"].append(self._conduit(row.id, row, (source, target), _diameter(row), length, drag))
+                found["pipes"].append(
+                    self._conduit(row.id, row, (source, target), _diameter(row), length, drag)
+                )
             elif self._has_resistance(row, (source, target)):
                 add_resistor("pipe", row, (source, target), _diameter(row), drag)
             else:
@@ -148,17 +161,22 @@ class _Reader:
         for row in tables["compressor"]:
             ratio = row.number("pressure_ratio", least=POSITIVE)
             limits = min(ratio, 1.0), max(ratio, 1.0)
-            found["compressors"].append(Compressor(row.id, *_ends(row), *limits, "bypass", ratio=ratio, origin=row.place))
+            found["compressors"].append(
+                Compressor(row.id, *_ends(row), *limits, "bypass", ratio=ratio, origin=row.place)
+            )
         for kind, others in (("press_control", []), ("flow_control", tables["press_control"])):
             for name, row in _named(kind, tables[kind], others):
                 if not row.flag("control_active", True) and self._has_resistance(row, _ends(row)):
                     add_resistor(kind, row, _ends(row), CONTROL_DIAMETER, row.number("loss_coefficient", 0.0))
                 else:
-                    found["control_valves"].append(ControlValve(name, *_ends(row), origin=row.place, **self._control(kind, row)))
+                    found["control_valves"].append(
+                        ControlValve(name, *_ends(row), origin=row.place, **self._control(kind, row))
+                    )
         if self._warmer:
             self._notes.warn(
                 f"{self._warmer[0]} (and {len(self._warmer) - 1:,} more): the temperature is not the case's "
-                f"{self.gas.temperature:g} K. Length, drag and slope are scaled to give the same drop; viscosity is not."
+                f"{self.gas.temperature:g} K. Length, drag and slope are scaled to give the same drop; "
+                "viscosity is not."
             )
         return found
 
@@ -196,11 +214,15 @@ def _named(kind: str, rows: list[Record], others: list[Record]) -> Iterator[tupl
     return ((f"{kind} {row.id}" if collide else row.id, row) for row in rows)
 
 
-def read_pandapipes(data: bytes, file: str, name: str, chosen_gas: Callable[[Gas], Gas], notes: Notes) -> Case:
+def read_pandapipes(
+    data: bytes, file: str, name: str, chosen_gas: Callable[[Gas], Gas], notes: Notes
+) -> Case:
     """`chosen_gas` lays the settings over the file's own gas."""
     net = Net(data, file, notes)
     reader = _Reader(net, chosen_gas, notes)
     arcs: dict[str, Any] = {"pipes": ()} | {table: tuple(own) for table, own in reader.arcs().items()}
     heights = {node: height for node, height in reader.heights.items() if height}
     notes.used_density = True
-    return Case(name, tuple(reader.nodes.values()), tuple(reader.supplies()), **arcs, gas=reader.gas, heights=heights)
+    return Case(
+        name, tuple(reader.nodes.values()), tuple(reader.supplies()), **arcs, gas=reader.gas, heights=heights
+    )

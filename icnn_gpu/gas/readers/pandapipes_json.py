@@ -96,7 +96,11 @@ class Net:
         is_wrapped = isinstance(document, dict) and "_object" in document
         self._entries = _mapping(document, file) if is_wrapped else document
         if not isinstance(self._entries, dict) or "junction" not in self._entries:
-            is_plan = isinstance(self._entries, dict) and "format_version" in self._entries and "nodes" in self._entries
+            is_plan = (
+                isinstance(self._entries, dict)
+                and "format_version" in self._entries
+                and "nodes" in self._entries
+            )
             remedy = "Give a plan with --plan, after its case." if is_plan else SAVE_AGAIN
             raise InputError(f"{file} is no pandapipes network: it has no table of junctions. {remedy}")
 
@@ -111,7 +115,9 @@ class Net:
         place = f"{self.file}, table {table}"
         frame = _mapping(self._entries[table], place)
         columns, index, data = (frame.get(key) for key in ("columns", "index", "data"))
-        if not (isinstance(columns, list) and isinstance(index, list) and isinstance(data, list)) or len(index) != len(data):
+        if not (isinstance(columns, list) and isinstance(index, list) and isinstance(data, list)) or len(
+            index
+        ) != len(data):
             raise InputError(f"{place} lacks its columns, index or data. {SAVE_AGAIN}")
         columns, seen = list(map(str, columns)), set()
         if len(set(columns)) < len(columns):
@@ -191,5 +197,7 @@ def _straight_line(z: Record) -> tuple[float, float]:
     x, y = _points(z)
     slope, start = np.polyfit(x, y, 1).round(14).tolist()
     if np.abs(start + slope * x - y).max() > STRAIGHT:
-        raise z.error("a curved table is not modelled. Give a straight line, and set z in a case.yaml beside it.")
+        raise z.error(
+            "a curved table is not modelled. Give a straight line, and set z in a case.yaml beside it."
+        )
     return start, slope

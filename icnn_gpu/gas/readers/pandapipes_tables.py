@@ -27,7 +27,9 @@ def _note_others(net: Net, notes: Notes) -> None:
                 "a control or a pipe."
             )
         if rows:
-            notes.warn(f"{net.file}: the table {table} is not read, so its {len(rows):,} row(s) have no effect.")
+            notes.warn(
+                f"{net.file}: the table {table} is not read, so its {len(rows):,} row(s) have no effect."
+            )
     if net.solves_for_heat:
         notes.warn(f"{net.file}: heat transfer is not modelled. The gas has the junctions' tfluid_k.")
 
@@ -41,14 +43,20 @@ def _references(table: str, row: Record) -> list[tuple[str, str]]:
             raise row.error(f"et is {row.text('et')!r}. Use ju or pi.")
         return [("junction", "junction"), ("element", "pipe" if row.text("et") == "pi" else "junction")]
     controls = table == "press_control" and row.flag("control_active", True)
-    return [(column, "junction") for column in ("from_junction", "to_junction", *["controlled_junction"] * controls)]
+    return [
+        (column, "junction")
+        for column in ("from_junction", "to_junction", *["controlled_junction"] * controls)
+    ]
 
 
 def in_service(net: Net, notes: Notes) -> dict[str, list[Record]]:
-    """By table. The external grids are split into those that hold a pressure, and the `inlet`s' temperatures."""
+    """By table. The external grids are split: `ext_grid` holds pressures, and `inlet` temperatures."""
     _note_others(net, notes)
     rows = {table: {row.id: row for row in net.records(table)} for table in _READ}
-    kept = {table: {key: row for key, row in own.items() if row.flag("in_service", True)} for table, own in rows.items()}
+    kept = {
+        table: {key: row for key, row in own.items() if row.flag("in_service", True)}
+        for table, own in rows.items()
+    }
     lost = []
     for table in _READ[1:]:
         for row in list(kept[table].values()):

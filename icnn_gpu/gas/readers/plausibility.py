@@ -135,7 +135,7 @@ def doubt_typed_limits(case: Case, notes: Notes) -> None:
             doubt_values(name, _column(getattr(case, table), name), _FLOW, notes, _is_real_limit)
 
 
-def doubt_case(case: Case, notes: Notes) -> None:
+def doubt_case(case: Case, notes: Notes, has_fixed_units: bool = False) -> None:
     # With no real ceiling anywhere, a round one is more likely a pressure in Pa or kPa.
     has_ceiling = any(_PRESSURE.allows(node.p_max) for node in case.nodes)
     for table in TABLES:
@@ -154,7 +154,10 @@ def doubt_case(case: Case, notes: Notes) -> None:
         pressure = min(node.p_typical or node.p_max for node in ends)
         return pressure > _TRUNK_PRESSURE or (pipe.length or 0) > _TRUNK_LENGTH
 
-    trunks, branches = ([pipe for pipe in case.conduits if is_trunk(pipe) == side] for side in (True, False))
+    trunks, branches = (
+        [pipe for pipe in case.conduits if (not has_fixed_units and is_trunk(pipe)) == side]
+        for side in (True, False)
+    )
     doubt_values("diameter", _column(trunks, "diameter"), _TRUNK_DIAMETER, notes)
     doubt_values("diameter", _column(branches, "diameter"), _DIAMETER, notes)
     for name in ("d_min", "d_max"):

@@ -53,7 +53,11 @@ def header_line(lines: Sequence[Line], names: NodeNames) -> int | None:
         filled = [cell for cell in cells if cell]
         is_wide = 2 * len(filled) > widths[len(widths) // 2]
         if any(map(names.find, filled)) and (is_wide or all(map(names.find, filled))):
-            is_data = place and all(map(is_number, filled)) and sum(map(bool, lines[place - 1][1])) >= len(filled) > 1
+            is_data = (
+                place
+                and all(map(is_number, filled))
+                and sum(map(bool, lines[place - 1][1])) >= len(filled) > 1
+            )
             return None if is_data and not all(map(names.find, filled)) else place
     return None
 
@@ -64,10 +68,17 @@ class ScenarioHeader:
         case, start = names.case, header_line(lines[:HEADER_SEARCH_ROWS], names)
         self._known = f"Its ids begin: {', '.join(list(case.node_index)[:8])}."
         if start is None:
-            seen = f"names no node of {case.name} (it begins: {', '.join(lines[0][1][:5])[:200]})" if lines else "is empty"
-            raise InputError(f"{name} {seen}. Its header needs the id of each node that varies. {self._known}")
+            seen = (
+                f"names no node of {case.name} (it begins: {', '.join(lines[0][1][:5])[:200]})"
+                if lines
+                else "is empty"
+            )
+            raise InputError(
+                f"{name} {seen}. Its header needs the id of each node that varies. {self._known}"
+            )
         above, (number, texts), self.body = lines[:start], lines[start], lines[start + 1 :]
-        self.width, self.label, place = len(texts), None, f"{name}, row {number}"
+        self.width, place = len(texts), f"{name}, row {number}"
+        self.label: int | None = None
         self.positions, self.nodes, self.scales = list[int](), list[int](), list[Scale]()
         headed: dict[int, str] = {}
         for position, text in enumerate(texts):
@@ -91,8 +102,10 @@ class ScenarioHeader:
             else:
                 note_title(name, line, self.width, self.scales[:1], notes)
         stated = next((scale for scale in self.scales if scale.convert.factor != 1), None)
-        if stated and (bare := [f"{name}, column {scale.heading}" for scale in self.scales if not scale.unit]):
-            complaint = f"it names no unit and is read in {units.FLOW.unit}, while {stated.heading} is in {stated.unit}."
+        if stated and (
+            bare := [f"{name}, column {scale.heading}" for scale in self.scales if not scale.unit]
+        ):
+            complaint = f"it names no unit and is read in {units.FLOW.unit}, unlike {stated.heading}."
             notes.doubt(bare, complaint, "Name the unit in each heading.")
 
     def _other_column(self, name: str, position: int, text: str, case: Case, notes: Notes) -> None:
@@ -104,8 +117,16 @@ class ScenarioHeader:
             self.label = position
         elif has_numbers and not is_label:
             close = nearest_name(text, {node: node for node in case.node_index}, cutoff=0.7)
-            fault = f"the column {text[:60]!r} is no node of {case.name}" if text else f"column {position + 1} has no heading"
-            remedy = f"Did you mean {close}?" if close else f"Head it with a node's id, or delete it. {self._known}"
+            fault = (
+                f"the column {text[:60]!r} is no node of {case.name}"
+                if text
+                else f"column {position + 1} has no heading"
+            )
+            remedy = (
+                f"Did you mean {close}?"
+                if close
+                else f"Head it with a node's id, or delete it. {self._known}"
+            )
             raise InputError(f"{name}: {fault}. {remedy}")
         elif filled or text:
             notes.pass_over(f"{name}, column {text[:60]!r}" if text else f"{name}, column {position + 1}")
@@ -118,7 +139,9 @@ class ScenarioHeader:
         is_title = len(stated) == 1 < len(cells) and not units.measures(stated[0], units.FLOW)
         are_units = all(units.measures(cell, units.FLOW) or units.names_a_unit(cell) for cell in stated)
         # "5 m³/h" is a demand, though "1000 m³/h" is a unit.
-        is_data = any(is_number(split_unit(cell)[0]) and not units.measures(cell, units.FLOW) for cell in stated)
+        is_data = any(
+            is_number(split_unit(cell)[0]) and not units.measures(cell, units.FLOW) for cell in stated
+        )
         if not stated or is_title or is_data or not are_units:
             return False
         for scale, cell in zip(self.scales, cells, strict=True):

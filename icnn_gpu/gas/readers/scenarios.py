@@ -23,11 +23,14 @@ from icnn_gpu.gas.readers.workbook import WORKBOOK_SUFFIXES, workbook_sheets
 
 BLOCK_CELLS = 2**16
 IMPLAUSIBLE = 20  # A table whose demands are this many times the case's, or that small a part of them.
-_SEPARATOR = "\x1f"  # Between the cells of a block, which is one string: a string a cell takes ten times the memory.
+_SEPARATOR = (
+    "\x1f"  # Between the cells of a block, which is one string: a string a cell takes ten times the memory.
+)
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\x1f]")
 # The cells that hold a mark, apart from those like 1,234, which could be read either way.
 _EVIDENCE = {
-    mark: re.compile(rf"\x1f(?![+-]?[1-9]\d{{0,2}}[.,]\d{{3}}\x1f)([^\x1f{mark}]*[{mark}][^\x1f]*)") for mark in ".,"
+    mark: re.compile(rf"\x1f(?![+-]?[1-9]\d{{0,2}}[.,]\d{{3}}\x1f)([^\x1f{mark}]*[{mark}][^\x1f]*)")
+    for mark in ".,"
 }
 
 
@@ -70,7 +73,11 @@ def _workbook_lines(path: Path, names: NodeNames, notes: Notes) -> Iterator[Line
         notes.pass_over(other.name)
     for sheet in sheets[:1]:
         for way in dict.fromkeys(sheet.set_aside.values()):
-            places = [f"{sheet.name}, row {number}" for number, _ in sheet.lines if sheet.set_aside.get(number) == way]
+            places = [
+                f"{sheet.name}, row {number}"
+                for number, _ in sheet.lines
+                if sheet.set_aside.get(number) == way
+            ]
             if places:
                 notes.doubt(places, f"this row {way}, but is read.", "To leave a row out, delete it.")
         yield from sheet.lines
@@ -110,7 +117,9 @@ class _Body:
         start = 0
         for numbers, cells in self._blocks:
             plain = self._plain(cells, mark) if isinstance(cells, str) else None
-            values[start : (start := start + len(numbers))] = self._one_by_one(numbers, cells, mark) if plain is None else plain
+            values[start : (start := start + len(numbers))] = (
+                self._one_by_one(numbers, cells, mark) if plain is None else plain
+            )
         return values
 
     def _plain(self, text: str, mark: str | None) -> np.ndarray | None:
@@ -139,27 +148,44 @@ class _Body:
         return values
 
 
-def _doubt_contents(name: str, values: np.ndarray, labels: list[str], nominal: np.ndarray, notes: Notes) -> None:
-    is_sum = len(values) > 2 and values[-1].any() and np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-4)
+def _doubt_contents(
+    name: str, values: np.ndarray, labels: list[str], nominal: np.ndarray, notes: Notes
+) -> None:
+    is_sum = (
+        len(values) > 2 and values[-1].any() and np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-4)
+    )
     if is_sum and labels and labels[-1].lower().rstrip(":") in TOTALS | {""}:
-        raise InputError(f"{name}: the last row is the sum of the rows above. Delete it, or give it another name.")
+        raise InputError(
+            f"{name}: the last row is the sum of the rows above. Delete it, or give it another name."
+        )
     if 0 < len(marked := [label for label in labels if label.startswith("#")]) < len(labels):
-        notes.doubt([f"{name}, scenario {label}" for label in marked], "it begins with #, but is read.", "Delete it.")
-    usual, stated = float(np.median(np.abs(values[:: len(values) // 1000 + 1]).sum(axis=1))), np.abs(nominal).sum()
+        notes.doubt(
+            [f"{name}, scenario {label}" for label in marked], "it begins with #, but is read.", "Delete it."
+        )
+    usual, stated = (
+        float(np.median(np.abs(values[:: len(values) // 1000 + 1]).sum(axis=1))),
+        np.abs(nominal).sum(),
+    )
     if usual and stated and not 1 / IMPLAUSIBLE < usual / stated < IMPLAUSIBLE:
         complaint = f"the demands add up to about {usual:.4g} million m³/d, but to {stated:.4g} in the case."
-        notes.doubt([name], complaint, "Are they in another unit? Name it in each heading, as in 'n1 [m³/h]'.")
+        notes.doubt(
+            [name], complaint, "Are they in another unit? Name it in each heading, as in 'n1 [m³/h]'."
+        )
 
 
 def read_scenarios(path: str | Path, case: Case) -> ScenarioTable:
     path, notes, names = Path(path), Notes(), NodeNames(case)
     is_workbook = path.suffix.lower() in WORKBOOK_SUFFIXES
-    lines, usual_mark = (_workbook_lines(path, names, notes), ".") if is_workbook else _text_lines(path, names, notes)
+    lines, usual_mark = (
+        (_workbook_lines(path, names, notes), ".") if is_workbook else _text_lines(path, names, notes)
+    )
     header = ScenarioHeader(path.name, list(islice(lines, 2 * HEADER_SEARCH_ROWS)), names, notes)
     body, rows = _Body(path.name, header), chain(header.body, lines)
     while block := list(islice(rows, BLOCK_CELLS // len(header.positions) + 1)):
         body.add(block)
     if not len(values := body.values(usual_mark)):
         raise InputError(f"{path.name} has no scenarios. Add a row of demands under the header.")
-    _doubt_contents(path.name, values, body.labels, np.array([case.nodes[at].demand for at in header.nodes]), notes)
+    _doubt_contents(
+        path.name, values, body.labels, np.array([case.nodes[at].demand for at in header.nodes]), notes
+    )
     return ScenarioTable(np.array(header.nodes), values, body.labels or None, notes.warnings)

@@ -32,14 +32,14 @@ class CudaSolver:
         self._launcher, self._device = launcher, device
 
     def _uploaded(self, array: np.ndarray) -> torch.Tensor:
-        raw = np.require(array, requirements="CW").reshape(-1).view(np.uint8)
+        raw = np.require(array, requirements=["C", "W"]).reshape(-1).view(np.uint8)
         return torch.from_numpy(raw).to(self._device)
 
     def __call__(self, system: System, withdrawal: np.ndarray) -> Answer:
         (count, nodes), arcs, rows = withdrawal.shape, len(system.arcs), sum(work_rows(system))
         blocks = max(min(-(-count // BLOCK), SCRATCH_NUMBERS // (rows * BLOCK)), 1)
-        given = (system.arcs, *system.elimination, system.pieces, system.squares)
-        given += (system.start_potential, system.start_flow, system.scales, withdrawal)
+        given = [system.arcs, *system.elimination, system.pieces, system.squares]
+        given += [system.start_potential, system.start_flow, system.scales, withdrawal]
         inputs = [self._uploaded(array) for array in given]
         *outputs, scratch = (
             torch.empty(shape, dtype=torch.float64, device=self._device)

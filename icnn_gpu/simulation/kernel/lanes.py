@@ -46,7 +46,9 @@ class _Call:
     def lanes(self, place: int) -> Any:
         if self._kinds[place] == _LANES:
             return self._values[place]
-        first = self.builder.insert_element(_VECTOR(ir.Undefined), self._cast(place, types.float64), _INDEX(0))
+        first = self.builder.insert_element(
+            _VECTOR(ir.Undefined), self._cast(place, types.float64), _INDEX(0)
+        )
         return self.builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
 
     def _array(self) -> Any:

@@ -72,7 +72,9 @@ class Backend:
     @property
     def threads(self) -> int:
         """They also draw the scenarios and check the limits, so a GPU needs them too."""
-        return numba.config.NUMBA_NUM_THREADS if self.device == "cpu" else min(numba.config.NUMBA_NUM_THREADS, 4)
+        return (
+            numba.config.NUMBA_NUM_THREADS if self.device == "cpu" else min(numba.config.NUMBA_NUM_THREADS, 4)
+        )
 
 
 @cache
