@@ -30,6 +30,11 @@ def imports_of(path):
         ("icnn_gpu/nets/*.py", {"icnn_gpu.planes", "icnn_gpu.kernels", "icnn_gpu.fitting"}, set()),
         ("icnn_gpu/planes/*.py", {"icnn_gpu.kernels", "icnn_gpu.fitting"}, set()),
         ("icnn_gpu/kernels/*.py", {"icnn_gpu.fitting"}, set()),
+        (
+            "icnn_gpu/simulation/**/*.py",
+            {"torch", "icnn_gpu.kernels.cuda", "icnn_gpu.kernels.devices", "icnn_gpu.bundle"},
+            {"icnn_gpu/simulation/kernel/cuda.py", "icnn_gpu/simulation/kernel/selection.py"},
+        ),
         ("train/*.py", {"optimize", *SOLVERS}, set()),
         ("optimize/**/*.py", {"lightning", "wandb", "train"}, {"optimize/commands/bundles.py"}),
         ("optimize/**/*.py", USES_TORCH, {"optimize/audit/checks.py", "optimize/audit/layers.py"}),

@@ -46,15 +46,21 @@ SIGNATURES = {
     "optimize.cvxpy_expression": "surrogate inputs *",
     "optimize.embed": "model surrogate inputs output * formulation",
     "optimize.frontier": "case bundle * problem points settings on_point",
+    "optimize.screen": "case plan demands * samples spread seed outages bundle device progress",
+    "optimize.simulate": "case plan demands * bundle device progress",
+    "optimize.solve_reliably": "case bundle * reliability spread problem cap tax settings on_round",
     "optimize.solve": "case bundle * problem cap tax settings on_progress",
 }
 PLANNING = "scenario supplies bundle problem solver gap time-limit json strict"
 FLAGS = {
     "train": "config " + TRAIN_OPTIONS.replace("_", "-"),
     "train sweep": "trials out workers",
-    "optimize solve": f"{PLANNING} cap tax method formulation starts seed workers out milp",
+    "optimize solve": f"{PLANNING} cap tax method formulation starts seed workers out milp "
+    "reliability spread",
     "optimize compare": f"{PLANNING} cap formulation starts seed workers",
     "optimize frontier": f"{PLANNING} points out",
+    "optimize simulate": "plan bundle friction device json out strict",
+    "optimize screen": "plan bundle friction device json out strict demands samples spread seed outages",
     "optimize check": "json plot",
     "optimize convert": "scenario supplies strict",
 }

@@ -38,9 +38,7 @@ def _require_own(path: Path, *beginnings: str) -> None:
     except OSError:
         is_own = False
     if not is_own:
-        raise InputError(
-            f"{path} is not from this command, and would be overwritten. Choose another --out."
-        )
+        raise InputError(f"{path} is not from this command, and would be overwritten. Choose another --out.")
 
 
 def require_state_folder(folder: Path) -> None:

@@ -39,7 +39,9 @@ def state_summary(case: Case, state: Mapping[str, Any]) -> str:
             (node.id, state["nodes"][node.id]["pressure"], node.p_min, node.p_max) for node in case.nodes
         ]
         lowest = sorted(nodes, key=lambda row: row[1] or 0.0)
-        flows = sorted(((name, row["flow"]) for name, row in state["supplies"].items()), key=lambda row: -abs(row[1]))
+        flows = sorted(
+            ((name, row["flow"]) for name, row in state["supplies"].items()), key=lambda row: -abs(row[1])
+        )
         supplies = [row for row in flows if abs(row[1]) > IDLE_SHARE * abs(flows[0][1])]
         lines += _short_table(("node, lowest first", "bar", "p_min", "p_max"), lowest)
         lines += _short_table(("supply", "flow"), supplies)
