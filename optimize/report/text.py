@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from icnn_gpu.console import format_table
 from icnn_gpu.gas.case import Case
 from optimize.result import Progress, Result
-from optimize.search.outcome import OnProgress
 
 FRONTIER_COLUMNS = ("cap", "emissions", "objective", "carbon_price", "gap", "status")
 ROWS_SHOWN = 25

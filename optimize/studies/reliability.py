@@ -9,7 +9,7 @@ from typing import Any
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.domains import fingerprint
+from icnn_gpu.ranges.domains import fingerprint
 from icnn_gpu.simulation.streaming import require_spread
 from optimize.clock import Clock, OutOfTime
 from optimize.result import Progress, Result, Status
@@ -69,7 +69,7 @@ def _without_plan(nominal: Result, search: MarginSearch, asked: dict[str, Any], 
     if best := max((trial.screening for trial in search.trials), key=lambda each: each.share, default=None):
         message += f" The best passed {best.share:.2%}"
         message += f", and most often broke this: {best.limits[0]['text']}." if best.limits else "."
-    kept = ("case", "problem", "method", "cap", "tax", "bound", "density", "warnings", "seconds")
+    kept = ("law", "case", "problem", "method", "cap", "tax", "bound", "density", "warnings", "seconds")
     figures = asked | dict.fromkeys(("scenarios", "share", "interval", "extra_cost"))
     figures["nominal_objective"] = nominal.objective
     return Result(
