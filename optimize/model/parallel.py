@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from icnn_gpu.laws.choice import bands_of
 from icnn_gpu.ranges.parallel import Pair, parallel_pairs
 from optimize.model.network import Network
-from optimize.model.system import System
+from optimize.model.system import System, Twins
 from optimize.solvers.laws import Laws
 
 
@@ -41,8 +42,10 @@ def with_parallel_laws(system: System, network: Network) -> System:
     kept[follower[fixed]] = kept[leader[optional]] = False
     position = np.cumsum(kept) - 1
     are_twins = optional | (~is_candidate & kept[leader] & kept[follower])
+    bands = bands_of(network.task.case) / network.units.drop[:, None]
+    offset = np.sort(drop_ratio[:, None] * bands[leader]) - bands[follower, ::-1]
     leader[optional] = np.arange(len(laws), len(system.laws))
-    twins = np.column_stack([position[leader], position[follower], sign])[are_twins]
+    twins = Twins(position[leader], position[follower], sign, drop_ratio, offset)[are_twins]
     return replace(system, laws=system.laws[kept], twins=twins)
 
 

@@ -11,12 +11,30 @@ from optimize.solvers.program import Compiled, Program, compile_model
 
 
 @dataclass(frozen=True, eq=False)
+class Twins:
+    """Pairs of parallel laws: second drop − drop_ratio · first drop lies within the (pairs, 2) offset."""
+
+    first: np.ndarray
+    second: np.ndarray
+    sign: np.ndarray  # 1 if they point the same way, else −1.
+    drop_ratio: np.ndarray
+    offset: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray) -> "Twins":
+        return Twins(*(array[rows] for array in vars(self).values()))
+
+
+_NONE = np.empty(0, dtype=int)
+NO_TWINS = Twins(_NONE, _NONE, _NONE, np.empty(0), np.empty((0, 2)))
+
+
+@dataclass(frozen=True, eq=False)
 class System:
     program: Program
     laws: Laws
     one: int  # The column that is fixed at 1.
     switched: np.ndarray  # Rows of the form expression ≥ Σ floor · mode.
-    twins: np.ndarray  # (pairs, 3): two parallel laws, and 1 if they point the same way, else −1.
+    twins: Twins = NO_TWINS
 
     def with_strong_switches(self, lower: np.ndarray, upper: np.ndarray) -> Program:
         """The program within these bounds, with each mode's floor raised to what the bounds imply."""
@@ -51,6 +69,4 @@ def compile_network(network: Network, clock: Clock) -> tuple[Compiled, System]:
     drop = compiled.indices(law.drop for law in laws)
     arrays = Laws(network.law, flow, drop, size, weight, flow, np.ones(len(laws)))
     one, switched = int(compiled.indices([model.one])[0]), compiled.indices(model.switched.values())
-    return compiled, System(
-        compiled.program.within(lower, upper), arrays, one, switched, np.empty((0, 3), dtype=int)
-    )
+    return compiled, System(compiled.program.within(lower, upper), arrays, one, switched)

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 
-from optimize.model.system import System
 from optimize.relaxation.pieces import NEGLIGIBLE, Rows, cut_into_pieces
 from optimize.relaxation.region import NARROWEST, Marks, Region
 from optimize.relaxation.rows import (
@@ -14,8 +13,9 @@ from optimize.relaxation.rows import (
     tangent_rows,
     tangents_at,
 )
+from optimize.relaxation.twins import with_flow_bands, with_shared_directions
 from optimize.solvers.laws import Laws
-from optimize.solvers.program import NO_COLUMN, Program
+from optimize.solvers.program import Program
 from optimize.tuning import TUNING
 
 SLIVER = NARROWEST / 4  # No piece is shorter.
@@ -42,7 +42,9 @@ class Relaxation:
         )
         rows = (*limit_rows(pieces), chord_rows(pieces), tangent_rows(pieces, *tangents), secant_rows(pieces))
         program = program.with_rows(pieces.matrix(program, *rows))
-        self.program = _with_twins(program, system, self.breakpoints, above)
+        self.program = with_shared_directions(
+            with_flow_bands(program, region), system, self.breakpoints, above
+        )
 
     def total_drop(self) -> np.ndarray:
         """As an objective, the sum of all |drop| presses the pieces onto their tangents, close to the law."""
@@ -115,26 +117,3 @@ def _with_copies(program: Program, laws: Laws) -> tuple[Program, np.ndarray]:
     size = weight.copy()
     program, size[laws.sized] = program.with_columns(*copy_limits(laws.size[laws.sized]))
     return program, np.array([flow, drop, size, weight])
-
-
-def _with_twins(program: Program, system: System, breakpoints: Marks, above: np.ndarray) -> Program:
-    """Parallel pipes carry gas the same way, so they share one direction binary."""
-    turning, weight = breakpoints.at == 0, system.laws.weight
-    forward = np.full(len(system.laws), NO_COLUMN)
-    forward[breakpoints.law[turning]] = above[3, turning]
-    twins = system.twins[(forward[system.twins[:, :2]] != NO_COLUMN).all(axis=1)]
-    first, second, sign = twins.T
-    # Of a candidate and its unbuilt counterpart only one is on, so their directions add up.
-    either = weight[first] != weight[second]
-    shared = np.full(len(twins), NO_COLUMN)
-    program, shared[either] = program.with_columns(
-        np.zeros(either.sum()), np.ones(either.sum()), integer=True
-    )
-    program.integer[forward[twins[either, :2]]] = False
-    terms = (
-        (np.where(either, 1, -1), forward[first]),
-        (sign, forward[second]),
-        (sign < 0, weight[second]),
-        (-1, shared),
-    )
-    return program.with_rows(program.rows_of(*terms), 0, 0)
