@@ -6,12 +6,14 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import count, islice
 from multiprocessing import get_context
 
 from benchmarks.common import machine
 from optimize.task import METHODS
 from tests.planted.judge import bundle_for, false_claims, solved
-from tests.planted.network import planted_network
+from tests.planted.network import PROBLEMS, planted_network
+from tests.planted.other_laws import under_another_law
 from tests.planted.variants import varied
 
 MOST_UNKNOWN = 0.002
@@ -26,8 +28,9 @@ class Trial:
     seconds: float
 
 
-def trial(seed: int, method: str, time_limit: float) -> Trial:
+def trial(seed: int, method: str, time_limit: float, laws: bool) -> Trial:
     planted = varied(planted_network(seed), seed)
+    planted = under_another_law(planted, seed) if laws else planted
     bundle = bundle_for(planted) if method == "icnn" else None
     result = solved(planted, bundle, method=method, time_limit=time_limit)
     return Trial(seed, str(result.status), result.message, false_claims(planted, result), result.seconds)
@@ -39,6 +42,7 @@ def main() -> int:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=1, help="processes (default: %(default)s)")
     parser.add_argument("--method", choices=METHODS, default="certified")
+    parser.add_argument("--laws", action="store_true", help="every flow law and gas, and no design problem")
     parser.add_argument("--time-limit", type=float, default=20, help="of a solve (default: %(default)s)")
     chosen = parser.parse_args()
     if min(chosen.count, chosen.workers) < 1:
@@ -46,9 +50,12 @@ def main() -> int:
     print(machine(), flush=True)
     statuses: Counter[str] = Counter()
     false, seconds = 0, 0.0
-    run = partial(trial, method=chosen.method, time_limit=chosen.time_limit)
+    run = partial(trial, method=chosen.method, time_limit=chosen.time_limit, laws=chosen.laws)
+    seeds = (
+        s for s in count(chosen.first_seed) if not chosen.laws or PROBLEMS[s % len(PROBLEMS)] != "design"
+    )
     with ProcessPoolExecutor(chosen.workers, get_context("spawn")) as pool:
-        for ended in pool.map(run, range(chosen.first_seed, chosen.first_seed + chosen.count)):
+        for ended in pool.map(run, islice(seeds, chosen.count)):
             statuses[ended.status] += 1
             false, seconds = false + bool(ended.false_claims), seconds + ended.seconds
             if ended.false_claims:

@@ -30,6 +30,7 @@ from optimize.task import Task
 from optimize.verify import verify_plan
 from tests.builders import needs_a_milp, planned, two_towns
 from tests.planted.network import planted_network
+from tests.planted.other_laws import under_another_law
 from tests.random_networks import disagreement
 
 
@@ -43,9 +44,11 @@ def has_a_loop_of_links(case):
     return bool(case.links) and not nx.is_forest(nx.MultiGraph([(a.source, a.target) for a in case.links]))
 
 
+@pytest.mark.parametrize("any_law", [False, True])
 @pytest.mark.parametrize("seed", [s for s in range(20) if not has_a_loop_of_links(planted_network(s).case)])
-def test_every_relaxation_holds_an_exact_plan(seed):
+def test_every_relaxation_holds_an_exact_plan(seed, any_law):
     planted, generator = planted_network(seed), np.random.default_rng(seed)
+    planted = under_another_law(planted, seed) if any_law else planted
     instance = Instance(Task(planted.case, planted.problem, planted.cap))
     point = instance.point_of(planted.plan)
     region = Region(with_parallel_laws(instance.system, instance.network))
@@ -163,7 +166,7 @@ def test_an_infeasible_surrogate_milp_proves_nothing():
     result = solve(
         two_towns(nodes=nodes, supplies=two_towns().supplies[:1]), wide, settings=Settings(method="icnn")
     )
-    assert (result.status, result.surrogate_objective) == ("feasible", None)
+    assert (result.objective, result.surrogate_objective) == (pytest.approx(80), None)
     assert "proves nothing" in result.message
 
 

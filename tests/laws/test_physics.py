@@ -7,7 +7,6 @@ import shutil
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq
 
 from icnn_gpu import InputError, load_case, save_case
 from icnn_gpu.gas.compressibility import compressibility_of
@@ -15,6 +14,7 @@ from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.laws.choice import law_of
 from icnn_gpu.laws.darcy import TURBULENCE
 from tests.builders import ROOT
+from tests.planted.law import darcy_factor
 
 # Molar mass and density at 0 °C, as published.
 GASES = {"methane": (16.0425e-3, 0.717444), "hydrogen": (2.01588e-3, 0.0898834)}
@@ -33,16 +33,6 @@ def one_pipe(folder, settings, pipe="length,diameter,roughness\n80,600,0.02", he
 def outlet(case, inlet, flow):
     potential, drop = potential_of(case.gas), law_of(case).drop(np.array([flow]))[0]
     return potential.pressure((potential.at(inlet) - drop) / case.pipes[0].outlet_weight)
-
-
-def darcy_factor(name, reynolds, roughness):
-    if name in ("rough", "nikuradse"):
-        return (2 * math.log10(3.7 / roughness)) ** -2 + (name == "nikuradse") * 64 / reynolds
-    if reynolds < 500:
-        return 64 / reynolds
-    if name == "swamee-jain":
-        return 0.25 / math.log10(roughness / 3.7 + 5.74 / reynolds**0.9) ** 2
-    return brentq(lambda f: f**-0.5 + 2 * math.log10(roughness / 3.7 + 2.51 / reynolds / f**0.5), 1e-3, 1)
 
 
 def integrated_outlet(case, gas, friction, flow, drag, height):

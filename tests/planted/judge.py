@@ -21,7 +21,6 @@ def bundle_for(planted: Planted) -> Bundle:
 
 
 def solved(planted: Planted, bundle: Bundle | None = None, **settings: object) -> Result:
-    """Without a bundle, the certified method spaces its planes evenly. That spares a test the training."""
     task = Task(planted.case, planted.problem, planted.cap, planted.tax)
     return solve_task(task, bundle, Settings(**settings))
 
@@ -65,7 +64,9 @@ def broken_physics(planted: Planted, plan: Tables) -> Iterator[str]:
             entering[arc.source].append(-state["flow"])
             entering[arc.target].append(state["flow"])
             if isinstance(arc, Pipe) and state.get("built", True):
-                misfit = law.driving_drop(arc, *ends) - law.needed_drop(arc, state["flow"], state["diameter"])
+                misfit = law.driving_drop(arc, *ends, case.gas) - law.needed_drop(
+                    arc, state["flow"], state["diameter"], case.gas
+                )
                 if abs(misfit) > ACCURACY * max(*ends, 1) ** 2:
                     yield f"the law of {arc.id} is off by {misfit:.3g}"
     # An idle node takes its scale from the whole plan, and an idle plan from the planted one.
