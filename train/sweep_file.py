@@ -13,7 +13,7 @@ from icnn_gpu.console import note
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.readers.numbers import parse_number
 from icnn_gpu.gas.readers.settings import read_yaml, require_known
-from train.cli import parse_flags
+from train.flags import parse_flags
 from train.metrics import METRICS
 from train.options import OPTIONS, typed_settings, with_files_beside
 

@@ -38,7 +38,11 @@ def _clipped(vertices: np.ndarray, values: np.ndarray) -> np.ndarray:
 def cells_of_maximum(planes: np.ndarray, vertices: np.ndarray) -> dict[int, np.ndarray]:
     """For each plane that is the largest somewhere in a polytope: the vertices of that part."""
     sliver = SLIVER * heights(np.abs(planes), np.abs(vertices)).max()
-    cells = {}
+    # In a small polytope, one vertex's best plane beats most others throughout.
+    at_vertices = heights(planes, vertices)
+    margins = at_vertices[:, at_vertices.argmax(axis=1), None] - at_vertices[:, None]
+    contenders = np.flatnonzero(~(margins > sliver).all(axis=0).any(axis=0))
+    cells, planes = {}, planes[contenders]
     for index, plane in enumerate(planes):
         cell = vertices
         # Of two equal planes, the first gets the cell.
@@ -50,7 +54,7 @@ def cells_of_maximum(planes: np.ndarray, vertices: np.ndarray) -> dict[int, np.n
             if ((best <= sliver) & (cuts | earlier)).any():
                 break
             if not cuts.any():
-                cells[index] = cell
+                cells[int(contenders[index])] = cell
                 break
             cell = _clipped(cell, leads[:, worst.argmin()])
     return cells

@@ -31,6 +31,7 @@ class Surrogate:
     concave: np.ndarray
     error: tuple[float, float]
     networks: tuple[Network, Network] | None = None  # The convex one and the concave one.
+    inputs: tuple[str, ...] = ()
 
     @property
     def has_planes(self) -> bool:
@@ -158,4 +159,5 @@ class Bundle:
             self.concave.planes_of(index),
             (low, high),
             (self.convex.network_of(index), self.concave.network_of(index)) if self.convex.weights else None,
+            self.inputs,
         )

@@ -23,10 +23,6 @@ class Network:
     def depth(self) -> int:
         return len(self.weights) - 1
 
-    @property
-    def is_affine(self) -> bool:
-        return not self.weights[-1].any()
-
     def skip(self, layer: int) -> np.ndarray:
         return (
             self.skips[layer - 1]

@@ -48,7 +48,7 @@ def plot_fits(bundle: Bundle, path: str | Path, count: int = 4) -> None:
 
 def _draw(bundle: Bundle, index: int, fit: "Axes", error: "Axes") -> None:
     surrogate = bundle[index]
-    if bundle.has_planes:
+    if bundle.has_planes or bundle.samples is None:
         _draw_slices(bundle, surrogate, fit, error)
     if bundle.samples is not None:
         points, values = bundle.samples[index, :, :-1], bundle.samples[index, :, -1]
@@ -68,7 +68,10 @@ def _draw(bundle: Bundle, index: int, fit: "Axes", error: "Axes") -> None:
         else f"{bundle.neuron_counts[index]} neurons"
     )
     fit.set_title(printable(f"{surrogate.id[:24]}: {size}"), parse_math=False)
-    error.set_xlabel(printable(bundle.inputs[0]) if bundle.has_planes else "value", parse_math=False)
+    error.set_xlabel(
+        printable(bundle.inputs[0]) if bundle.has_planes or bundle.samples is None else "value",
+        parse_math=False,
+    )
     for axes in (fit, error):
         if axes.get_legend_handles_labels()[0]:
             for text in axes.legend(fontsize="small", framealpha=0.8).get_texts():
@@ -96,10 +99,13 @@ def _draw_readings(bundle: Bundle, index: int, fit: "Axes", error: "Axes") -> No
 
 def _draw_slices(bundle: Bundle, surrogate: Surrogate, fit: "Axes", error: "Axes") -> None:
     first = np.linspace(surrogate.domain[0, 0], surrogate.domain[0, 1], 1201)
-    slices = [*surrogate.domain[1], surrogate.domain[1].mean()] if len(bundle.inputs) == 2 else [None]
+    slices = [*surrogate.domain[1], surrogate.domain[1].mean()] if len(bundle.inputs) > 1 else [None]
     for second in slices:
-        points = first[:, None] if second is None else np.stack([first, np.full_like(first, second)], axis=1)
-        label = "surrogate" if second is None else printable(f"{bundle.inputs[-1]} = {second:.4g}")
+        points = np.tile(
+            surrogate.domain.mean(axis=1), (len(first), 1)
+        )  # Further inputs stay at their middle.
+        points[:, 0], points[:, 1:2] = first, second or 0.0
+        label = "surrogate" if second is None else printable(f"{bundle.inputs[1]} = {second:.4g}")
         fit.plot(first, surrogate(points), label=label)
         if bundle.law == WEYMOUTH:
             fit.plot(

@@ -7,7 +7,7 @@ import numpy as np
 from torch import Tensor
 
 from icnn_gpu.fitting.fit import Fitted
-from icnn_gpu.fitting.residuals import residuals, warn_if_unresolved
+from icnn_gpu.fitting.residuals import residuals
 from icnn_gpu.fitting.targets import Target
 
 logger = logging.getLogger(__name__)
@@ -19,7 +19,6 @@ MAX_WARNINGS, MAX_ACQUITTALS = 5, 6
 
 def warn_if_misshapen(name: str, ids: Sequence[str], target: Target, fitted: Fitted, bounds: Tensor) -> None:
     """A fit of one shape cannot follow a bend the other way, so only the worst fits need to be tested."""
-    warn_if_unresolved(name, ids, target, bounds)
     if len(target.signs) > 1:
         return
     (sign,), (low, high) = target.signs, target.value_range()

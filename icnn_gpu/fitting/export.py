@@ -11,7 +11,7 @@ from icnn_gpu.fitting.options import FitOptions
 from icnn_gpu.fitting.parts import as_array, part_of
 from icnn_gpu.fitting.pipe_export import Finished, finished
 from icnn_gpu.fitting.pipe_targets import PipeTarget
-from icnn_gpu.fitting.residuals import sampled_errors
+from icnn_gpu.fitting.residuals import sampled_errors, warn_if_unresolved
 from icnn_gpu.fitting.targets import Target
 
 logger = logging.getLogger(__name__)
@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 
 def _finished_functions(job: Job, target: Target, fitted: Fitted) -> Finished:
     error, samples = sampled_errors(fitted.convex, fitted.concave, target)
+    warn_if_unresolved(job.name, job.ids, target, error)
     warn_if_misshapen(job.name, job.ids, target, fitted, error)
     if job.tolerance and (worst := float(error.abs().max())) > job.tolerance:
         logger.warning(

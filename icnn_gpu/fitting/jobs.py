@@ -115,8 +115,8 @@ def checked_names(
     )
     if not len(set(names)) == len(names) == count:
         raise InputError(f"ids must name each of the {count} functions once.")
-    if len(columns) != input_count:
-        raise InputError(f"inputs must name each of the {input_count} inputs.")
+    if not len(set(columns)) == len(columns) == input_count:
+        raise InputError(f"inputs must name each of the {input_count} inputs once.")
     return names, columns
 
 
@@ -187,9 +187,10 @@ def samples_job(
 ) -> Job:
     if not 0 < len(points) == len(values):
         raise InputError("points and values must each hold one array for every function.")
-    sets = [
-        (np.asarray(x, dtype=float), np.asarray(y, dtype=float)) for x, y in zip(points, values, strict=True)
-    ]
+    try:
+        sets = [(np.asarray(x, float), np.asarray(y, float)) for x, y in zip(points, values, strict=True)]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"points and values must hold arrays of numbers ({error}).") from None
     for number, (x, y) in enumerate(sets):
         place = f"{name}, function {ids[number] if ids is not None and number < len(ids) else number}"
         if (
@@ -204,6 +205,9 @@ def samples_job(
             )
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             raise InputError(f"{place}: a sample is not finite. Remove it.")
-        if len(x) < 2 or (np.ptp(x, axis=0) == 0).any():
-            raise InputError(f"{place}: an input never varies. Add samples at other values of it.")
+        if len(x) < 2:
+            raise InputError(f"{place}: it has fewer than two samples. Add more, or check its id.")
+        for axis in np.flatnonzero(np.ptp(x, axis=0) == 0).tolist():
+            named = inputs[axis] if inputs is not None and axis < len(inputs) else f"x{axis + 1}"
+            raise InputError(f"{place}: the input {named} never varies. Add samples at other values of it.")
     return _custom_job(name, Scattered.of(sets, signs_of(shape)), ids, inputs, tolerance)

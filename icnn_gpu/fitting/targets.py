@@ -16,6 +16,7 @@ from icnn_gpu.nets.samples import Samples, evenly_weighted
 
 SIGNS = {"convex": (1,), "concave": (-1,), "convex+concave": (1, -1)}
 MAX_INPUTS = 8
+ROUNDING = 1e-15  # Of a table's largest value, in its second differences.
 HELD_OUT_SHARE, LEAST_TO_HOLD_OUT = 0.2, 25
 LEAST_NOISY_POINTS = 4096  # Fewer would let the early rounds fit the noise.
 
@@ -120,7 +121,7 @@ class Tabulated(Target):
             return None
         grid = to_domain(table_points(1).to(self.domain), self.domain)[..., 0]
         bend = self.values.diff(n=2)
-        bend = bend * (bend.abs() > 1e-14 * self.values.abs().amax(dim=1, keepdim=True))
+        bend = bend * (bend.abs() > ROUNDING * self.values.abs().amax(dim=1, keepdim=True))
         place = torch.linspace(-1, 1, bend.shape[1]).to(bend)
         # Hinges point away from the other network's curvature, where they then add nothing.
         direction = torch.where((bend * place).sum(dim=1, keepdim=True) >= 0, 1.0, -1.0).to(bend)
@@ -226,8 +227,14 @@ class Scattered(Target):
 
 
 def _held_out(points: np.ndarray) -> np.ndarray:
-    """No seed moves this choice, so a sweep's trials are judged alike. The outermost points stay."""
-    if len(points) < LEAST_TO_HOLD_OUT:
+    """No seed moves this choice, so a sweep's trials are judged alike. The outermost points stay.
+
+    Samples at the same point go together: one that is trained on would give its twin away.
+    """
+    _, first, group = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    first = np.sort(first)
+    if len(first) < LEAST_TO_HOLD_OUT:
         return np.empty(0, int)
-    inner = np.setdiff1d(np.arange(len(points)), [points.argmin(axis=0), points.argmax(axis=0)])
-    return np.random.default_rng(0).permutation(inner)[: round(HELD_OUT_SHARE * len(points))]
+    inner = np.setdiff1d(first, [points.argmin(axis=0), points.argmax(axis=0)])
+    chosen = np.random.default_rng(0).permutation(inner)[: round(HELD_OUT_SHARE * len(first))]
+    return np.flatnonzero(np.isin(group, group[chosen]))

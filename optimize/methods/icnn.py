@@ -28,6 +28,7 @@ from optimize.task import Settings, Task
 from optimize.tuning import TUNING
 
 WINDOWS = (1e-8, 0.02, 0.08, 0.25)  # Half-widths around a start, as shares of each range.
+BOUND_GAP = 0.9  # Of the gap. With fine surrogates, the rest covers their bands, and so the MILP too.
 BOUND_TIME, WINDOW_TIME, TIGHTENING_TIME = 0.6, 0.125, 0.33  # Shares of the time that is left.
 
 
@@ -36,7 +37,7 @@ def solve_icnn(
 ) -> Outcome:
     banded = solve_certified(
         replace(task, case=with_surrogates(task.case, bundle, holding_the_law=True)),
-        settings,
+        replace(settings, gap=BOUND_GAP * settings.gap),
         clock.part(BOUND_TIME * clock.remaining),
         lambda progress: on_progress(progress._replace(objective=None)),
     )

@@ -88,3 +88,14 @@ def test_samples_that_lie_in_a_plane_warn(caplog):
     fit_samples([free, tied], [free[:, 0], tied[:, 0]], ids=["free", "tied"], shape="convex+concave")
     (message,) = caplog.messages
     assert "function tied has samples in which one input follows linearly" in message
+
+
+def test_repeated_samples_are_held_out_together():
+    points = np.random.default_rng(0).uniform(-1, 1, (30, 2))
+    once, thrice = (
+        fit_samples([np.tile(points, (times, 1))], [np.tile((points**2).sum(axis=1), times)]).held_out_error[
+            0
+        ]
+        for times in (1, 3)
+    )
+    assert once / 3 < thrice < 3 * once
