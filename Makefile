@@ -14,7 +14,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 
 run: $(INSTALLED)
 	$(BIN)/python -m train --case belgium-meshed --out $(BUNDLE)
-	$(BIN)/python -m optimize solve belgium-meshed --bundle $(BUNDLE) --cap 100
+	$(BIN)/python -m optimize solve belgium-meshed --bundle $(BUNDLE) --method icnn --cap 100
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -q -n 2

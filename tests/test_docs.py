@@ -30,6 +30,11 @@ def test_api_examples(capsys):
     assert float(printed[-1]) == pytest.approx(5 - 5 * 1.609438, abs=0.02)  # eˣ − 5x at x = ln 5
 
 
+def test_the_example_of_a_learned_law(capsys):
+    exec("\n".join(blocks("docs/laws.md", "python")), {})
+    assert 3000 < float(capsys.readouterr().out) < 3300
+
+
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):

@@ -23,7 +23,7 @@ from icnn_gpu.fitting.fit import Fit
 from icnn_gpu.fitting.jobs import case_job
 from tests.builders import ROOT
 from train import sweep
-from train.cli import parse_flags
+from train.flags import parse_flags
 from train.options import options_from
 
 QUIET = ("--wandb", "off")
