@@ -59,6 +59,7 @@ def test_a_workbook_a_single_column_and_a_late_sign_of_the_decimal_mark():
         ("Gent,2\n1,2\nnan,2\n", "row 3: Gent is 'nan', not a number"),
         ("Gent,2\n1e400,2\n", "too large"),
         ("Gent,2\n1,2,5\n", "row 2: 3 cells"),
+        (",Gent\n0.5,1\n", "column 1 has no heading"),
         ("Gent,,2\n1,2,5\n", "column 2 has no heading"),
         ("Gent\t2\n1,250\t1\n", "could mean 1.25 or 1250"),
         ("Gent (bar),2\n1,2\n", "no known unit of flow"),

@@ -46,6 +46,12 @@ class NodeNames:
         return (node, parts[2] or parts[3] or parts[5]) if parts and node is not None else None
 
 
+def _counts_up(cells: Sequence[str]) -> bool:
+    """As the index of a data frame does, which has no heading."""
+    numbers = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{1,9}", cell)]
+    return len(numbers) == len(cells) and numbers == list(range(numbers[0], numbers[0] + len(cells)))
+
+
 def header_line(lines: Sequence[Line], names: NodeNames) -> int | None:
     """The first line that names a node and is no title. A later one could be data that looks like ids."""
     widths = sorted(sum(map(bool, cells)) for _, cells in lines)
@@ -112,7 +118,10 @@ class ScenarioHeader:
         """Numbers under an unknown heading are most likely a misspelt node's, which must not stay nominal."""
         filled = [cells[position] for _, cells in self.body if any(cells[position : position + 1])]
         has_numbers = 2 * sum(is_number(split_unit(cell)[0]) for cell in filled) > len(filled)
-        is_label = bool(_LABELS.fullmatch(spelling(text))) and bool(text or not self.positions)
+        is_label = bool(_LABELS.fullmatch(spelling(text))) and bool(
+            text or not has_numbers or _counts_up(filled)
+        )
+        is_label = is_label and bool(text or not self.positions)
         if filled and self.label is None and (is_label or not (has_numbers or self.positions)):
             self.label = position
         elif has_numbers and not is_label:

@@ -1,6 +1,9 @@
 """The CPU's two back ends: the kernel compiled by Numba, and the same source run by NumPy."""
 
 import logging
+import zlib
+from importlib.resources import files
+from typing import Any
 
 import numba
 import numpy as np
@@ -12,7 +15,21 @@ from icnn_gpu.simulation.kernel.newton import Work, solve_scenarios
 from icnn_gpu.simulation.kernel.system import Answer, System, empty_answer, work_rows
 
 logger = logging.getLogger(__name__)
-_compiled = kernel(solve_scenarios)
+_SOURCES = ("lanes.py", "newton.py", "system.py")
+
+
+def _compile_lazily() -> Any:
+    """Numba's cache watches only this file and the function's closure, so that holds a digest of the rest."""
+    digest = zlib.crc32(b"".join(files(__package__).joinpath(name).read_bytes() for name in _SOURCES))
+
+    def solve(system: System, withdrawal: np.ndarray, answer: Answer, work: Work) -> int:
+        solve_scenarios(system, withdrawal, answer, work)
+        return digest
+
+    return kernel(solve)
+
+
+_compiled = _compile_lazily()
 
 
 def _work(system: System, width: int) -> Work:

@@ -16,7 +16,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import lower_builtin, models, register_model
 
 # More would spend fewer instructions on indices, but push a large network out of the cache.
-WIDTH = 16
+WIDTH = 8
 Lanes = Any
 _INDEX, _VECTOR = ir.IntType(32), ir.VectorType(ir.DoubleType(), WIDTH)
 

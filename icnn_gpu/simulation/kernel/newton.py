@@ -43,6 +43,7 @@ from icnn_gpu.simulation.kernel.system import (
     System,
 )
 
+TILE = 128
 part_of_kernel = register_jitable(error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
@@ -56,7 +57,7 @@ class Work(NamedTuple):
     flow: np.ndarray
     push: np.ndarray
     by_source: np.ndarray
-    by_target: np.ndarray
+    by_target: np.ndarray  # Of the links only. Every array less helps a large network to stay in the cache.
     matrix: np.ndarray  # Without the signs.
 
 
@@ -142,7 +143,8 @@ def _linearise(system: System, work: Work, is_cold: bool) -> Lanes:
         push, by_source, by_target = ease * residual, ease * source_gain, ease * target_gain
         store(work.push, index, push)
         store(work.by_source, index, by_source)
-        store(work.by_target, index, by_target)
+        if arc.kind == LINK:
+            store(work.by_target, index, by_target)
         add_to(work.change, arc.source, 0.0 - push)
         add_to(work.change, arc.target, push)
         add_to(work.matrix, arc.source_entry, by_source)
@@ -191,11 +193,22 @@ def _step(system: System, work: Work, length: Lanes) -> None:
     for index in range(len(system.arcs)):
         arc = system.arcs[index]
         if arc.kind != FIXED:
-            pulled = load(work.by_source, index) * load(work.change, arc.source)
-            held_back = load(work.by_target, index) * load(work.change, arc.target)
-            add_to(work.flow, index, length * (load(work.push, index) + (pulled - held_back)))
+            by_source = load(work.by_source, index)
+            by_target = load(work.by_target, index) if arc.kind == LINK else by_source * arc.target_weight
+            pull = by_source * load(work.change, arc.source) - by_target * load(work.change, arc.target)
+            add_to(work.flow, index, length * (load(work.push, index) + pull))
 
 
+@part_of_kernel
+def _write_rows(lanes: np.ndarray, rows: np.ndarray, first: int) -> None:
+    """In tiles, which stay in the nearest cache while each lane is copied."""
+    for start in range(0, rows.shape[1], TILE):
+        for lane in range(min(lanes.shape[1], len(rows) - first)):
+            for column in range(start, min(start + TILE, rows.shape[1])):
+                rows[first + lane, column] = lanes[column, lane]
+
+
+@part_of_kernel
 def solve_scenarios(system: System, withdrawal: np.ndarray, answer: Answer, work: Work) -> None:
     """A lane stands still once it is solved or lost, so no answer depends on the scenarios beside it."""
     (count, nodes), width = withdrawal.shape, work.flow.shape[1]
@@ -220,7 +233,5 @@ def solve_scenarios(system: System, withdrawal: np.ndarray, answer: Answer, work
         store(work.change, nodes, if_above(1.0, if_above(excess, 0.0, 1.0, excess), steps, UNSOLVED))
         for lane in range(min(width, count - first)):
             answer.steps[first + lane] = work.change[nodes, lane]
-            for node in range(nodes):
-                answer.pressure[first + lane, node] = work.change[node, lane]
-            for index in range(len(system.arcs)):
-                answer.flow[first + lane, index] = work.flow[index, lane]
+        _write_rows(work.change, answer.pressure, first)
+        _write_rows(work.flow, answer.flow, first)

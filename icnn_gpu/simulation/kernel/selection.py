@@ -23,6 +23,7 @@ DEVICES = ("auto", "cpu", "cuda")
 LEAST_GPU_JOB = 2e8
 # In pressures and flows. A CPU thread's chunk should stay near its cache, and a GPU's must fill it.
 CPU_CHUNK, GPU_CHUNK = 2**19, 2**22
+LARGE_BLOCK = 30 * 2**20  # Bytes.
 AGREEMENT = 1e-7
 
 
@@ -79,6 +80,8 @@ class Backend:
 
 @cache
 def _cpu_backend() -> Backend:
+    # Once glibc has freed so large a block, it reuses the chunks' memory, and spares them fresh pages.
+    np.empty(LARGE_BLOCK, np.uint8)
     return Backend("cpu", Guarded("compiled", lambda: solve_compiled, solve_uncompiled, False), CPU_CHUNK)
 
 
