@@ -11,7 +11,7 @@ from icnn_gpu.gas.components import Compressor, FixedLoss
 from icnn_gpu.gas.fitted import FittedPipe
 from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.laws.choice import law_of
-from optimize import simulate
+from optimize import screen, simulate, solve, solve_reliably
 from tests.builders import two_towns
 from tests.simulation.networks import held, network, sampled
 
@@ -100,3 +100,18 @@ def test_a_learned_bundle_is_the_law_and_says_where_it_ends():
     assert simulate(replace(case, name="formula"), demands=[0, 3]).pressure[0, 1] == pytest.approx(
         np.sqrt(2275)
     )
+
+
+def test_plans_under_a_learned_law_come_back_and_can_be_made_reliable():
+    case = two_towns()
+    bundle = fit_case(
+        case, law=lambda flow: 30 * flow * flow.abs() + 20 * flow, options=FitOptions(neurons=15)
+    )
+    plan = solve(case, bundle)
+    assert plan.pipes["p"]["flow"] == pytest.approx(6.977, abs=0.02)  # 30 φ² + 20 φ = 50² − 30²
+    again = simulate(case, plan, bundle=bundle)
+    assert (again.verdict.tolist(), again.warnings) == (["passed"], ())
+    np.testing.assert_allclose(again.pressure[0], [50, 30], rtol=1e-6)
+    assert "made under the law learned" in simulate(case, plan).warnings[0]
+    reliable = solve_reliably(case, bundle, reliability=0.9)
+    assert 0.9 < screen(case, reliable, samples=20_000, bundle=bundle).share < 0.93

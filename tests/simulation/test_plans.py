@@ -13,6 +13,7 @@ from optimize import simulate
 from tests.builders import planned, two_towns
 from tests.planted.judge import solved, tables_of
 from tests.planted.network import planted_network
+from tests.planted.other_laws import under_another_law
 from tests.simulation.networks import faults, sampled
 
 EQUATIONS = ("flow law", "balance")
@@ -50,6 +51,18 @@ def test_planted_plans_come_back_and_their_scenarios_are_judged_as_the_plan_chec
     assert min(seen["passed", False], seen["failed", True]) > 100
     # The check allows any mode, but a plan's modes stay.
     assert seen["failed", False] < 0.02 * seen.total()
+
+
+def test_planted_plans_under_other_laws():
+    for seed in range(40):
+        planted = under_another_law(planted_network(seed, 20), seed)
+        assert_given_back(planted.case, planted.plan, 1e-6)
+        demands = sampled(planted.case, 3, 0.01)
+        answer = simulate(planted.case, planted.plan, demands)
+        assert "unsolved" not in answer.verdict
+        for row in np.flatnonzero(answer.converged):
+            found = faults(planted.case, planted.problem, planted.plan, demands, answer, row)
+            assert not [f for f in found if f.startswith(EQUATIONS) or answer.verdict[row] == "passed"], seed
 
 
 def test_solved_plans_come_back():
