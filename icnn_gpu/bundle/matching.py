@@ -17,7 +17,7 @@ from icnn_gpu.ranges.domains import fingerprint, input_names, reachable_box
 
 DEFAULT_FOLDER = Path("checkpoints")
 NAMEPLATE_POINTS = 33
-# A nameplate may differ by this share. Under a real gas, an omega also follows the pressure limits.
+# A nameplate may differ by this share. Under a real gas, an omega or a power law follows the p limits too.
 SAME_NAMEPLATE, SAME_REAL_NAMEPLATE = 1e-3, 2e-2
 
 
@@ -38,6 +38,11 @@ def potential_marks(case: Case) -> list[float]:
     return potential_of(case.gas).at(np.array([10.0, 70.0])).tolist()
 
 
+def ends_of(case: Case) -> dict[str, list[str]]:
+    """A learned law, and its measured flows, have a direction."""
+    return {name: [p.source, p.target] for name, p in zip(case.surrogate_ids, case.conduits, strict=True)}
+
+
 def _other_law(bundle: Bundle, case: Case) -> str:
     """What has changed about the case's law since the bundle was trained, if anything."""
     rows, changed = bundle.rows_of(case.surrogate_ids), np.zeros(len(case.conduits), dtype=bool)
@@ -45,8 +50,16 @@ def _other_law(bundle: Bundle, case: Case) -> str:
         marks = potential_marks(case)
         if not np.allclose(bundle.config.get("potential", marks), marks, rtol=1e-6):
             return "its z is another"
+        learned_ends = bundle.config.get("ends")
+        for name, ends in ends_of(case).items():
+            if isinstance(learned_ends, dict) and learned_ends.get(name, ends) != ends:
+                return f"the from or to of {name} has changed"
         if bundle.nameplate is not None:
-            allowed = SAME_REAL_NAMEPLATE if case.gas.z_formula else SAME_NAMEPLATE
+            is_converted = [
+                bool(case.gas.z_formula) and (pipe.roughness is None or case.gas.friction == "power")
+                for pipe in case.conduits
+            ]
+            allowed = np.where(is_converted, SAME_REAL_NAMEPLATE, SAME_NAMEPLATE)
             then, now = bundle.nameplate[rows, -1], nameplate_of(case, bundle.domain[rows])[:, -1]
             changed = np.abs(now - then) > allowed * np.abs(then)
     elif (bundle.law == WEYMOUTH) != is_parabolic(case):

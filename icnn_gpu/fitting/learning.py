@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from icnn_gpu.bundle.matching import nameplate_of, potential_marks
+from icnn_gpu.bundle.matching import ends_of, nameplate_of, potential_marks
 from icnn_gpu.errors import InputError
 from icnn_gpu.fitting.pipe_targets import Drops, LawTable
 from icnn_gpu.gas.case import Case
@@ -72,7 +72,8 @@ def _learned(case: Case, drops: Drops, measured: np.ndarray | float = 0.0) -> Le
     for side, sign in enumerate(table.signs):
         sizes = table.values[:, side].numpy().T
         _require_law(case, sign * np.linspace(0, reach, len(sizes))[1:], sign * sizes[1:])
-    return table, {"nameplate": nameplate_of(case, domain), "config": {"potential": potential_marks(case)}}
+    config = {"potential": potential_marks(case), "ends": ends_of(case)}
+    return table, {"nameplate": nameplate_of(case, domain), "config": config}
 
 
 def from_function(case: Case, function: Callable[[Tensor], Tensor]) -> Learned:
@@ -80,7 +81,11 @@ def from_function(case: Case, function: Callable[[Tensor], Tensor]) -> Learned:
     typical_z = np.array([typical.z(pipe.source, pipe.target) for pipe in case.conduits])
 
     def drops(flows: np.ndarray) -> np.ndarray:
-        values = torch.as_tensor(function(torch.tensor(flows.T.copy()))).detach().cpu().double().numpy().T
+        returned = function(torch.tensor(flows.T.copy()))
+        try:
+            values = torch.as_tensor(returned).detach().cpu().double().numpy().T
+        except (RuntimeError, TypeError, ValueError):
+            raise InputError(f"law returned a {type(returned).__name__}. Return a tensor of drops.") from None
         if values.shape != flows.shape:
             raise InputError(
                 f"law returned the shape {values.T.shape} for flows of {flows.T.shape}. It must map "

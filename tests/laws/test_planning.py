@@ -122,6 +122,7 @@ def test_the_networks_themselves_are_the_learned_law(options):
         (lambda flow: flow.sign() * flow.abs().sqrt(), "bends the wrong way"),
         (lambda flow: flow**1.85, "not finite for p"),
         (lambda flow: flow[0], "returned the shape"),
+        (lambda flow: None, "returned a NoneType"),
     ],
 )
 def test_a_function_that_is_no_law_is_refused(function, complaint):
@@ -180,3 +181,18 @@ def test_a_formula_needs_no_bundle_and_no_torch():
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).endswith("0 False\n")
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("pipe", "complaint"), [("p,b,a,80,500", "the from or to of p"), ("p,a,b,81,500", "the law of p")]
+)
+def test_a_learned_law_refuses_a_turned_or_longer_pipe(pipe, complaint):
+    def with_pipe(row):
+        Path("case/pipes.csv").write_text(f"id,from,to,length,diameter\n{row}")
+        return load_case("case")
+
+    save_case(two_towns(), "case")
+    Path("case/case.yaml").write_text("z: papay")
+    bundle = fit_case(with_pipe("p,a,b,80,500"), law=lambda flow: 60 * flow * flow.abs() + 9 * flow.relu())
+    with pytest.raises(BundleError, match=complaint):
+        solve(with_pipe(pipe), bundle)
