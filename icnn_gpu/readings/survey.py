@@ -26,7 +26,7 @@ LEAST_GAUGE = 0.02  # bar
 NOTABLE_OFFSET = 0.1  # Of a telling drop.
 SCATTERED, METER_ERROR = 0.1, 0.01  # Of the drop, and of the gauge pressure. Beyond both, it is no noise.
 _STUCK = "of stuck meters"
-_NOT_HELD = "a pressure that hardly ever changes, and a drop that does not follow the flow. Its meter is taken as stuck"
+_NOT_HELD = "a fixed pressure, with a drop that does not follow the flow. That meter is taken as stuck"
 _SCATTERED = "readings that scatter widely around any law. Check that each row is of one pipe and time"
 _OFFSET = "a steady difference of pressure, which is taken as the meters'. Check the heights"
 
