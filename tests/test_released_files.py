@@ -34,7 +34,7 @@ def test_a_case_and_its_bundles(problem, method, cost, tolerance):
     case, bundle = load_case(RELEASED / "case"), load_bundle(RELEASED / f"{problem}.safetensors")
     result = solve(case, bundle, problem=problem, cap=100, settings=Settings(method=method))
     assert result.objective == pytest.approx(cost, rel=tolerance)
-    assert result.status == ("optimal" if method == "certified" else "feasible")
+    assert result.status == "optimal"
 
 
 def test_a_converted_nomination():

@@ -13,6 +13,7 @@ from lightning.pytorch import Callback, Trainer
 from torch import Tensor
 from tqdm import tqdm
 
+from icnn_gpu.bundle.data import CUSTOM, LEARNED
 from icnn_gpu.errors import InputError
 from icnn_gpu.files import write_atomically
 from icnn_gpu.fitting.jobs import Job
@@ -21,18 +22,7 @@ from icnn_gpu.fitting.schedule import Schedule
 
 logger = logging.getLogger(__name__)
 CHECKPOINT_VERSION = "2"
-# What format 1 knew of the options, in the order of its digest, and what still serves of its state.
-FIRST_OPTIONS = (
-    "neurons",
-    "layers",
-    "init",
-    "optimizer",
-    "steps",
-    "learning_rate",
-    "finish",
-    "finish_steps",
-    "seed",
-)
+# What still serves of the state of format 1.
 FIRST_STATE = ("parameters", "best", "moments")
 WORK_PER_SAVE = 20  # Training runs at least this many times as long as the last save took.
 
@@ -49,19 +39,18 @@ class Checkpoint(Callback):
 
     def __init__(self, path: Path, job: Job, options: FitOptions, seconds: float) -> None:
         self.path, self._seconds, self._due = path, seconds, time.monotonic() + seconds
+        # Only what differs from the defaults, so that a later option leaves the digest as it is.
         changed = {
             spec.name: getattr(options, spec.name)
             for spec in fields(FitOptions)
-            if getattr(options, spec.name) != spec.default
+            if getattr(options, spec.name) != spec.default and spec.name != "device"
         }
-        settings = [getattr(options, name) for name in FIRST_OPTIONS]
-        settings += [pair for pair in changed.items() if pair[0] not in (*FIRST_OPTIONS, "device")]
-        self._run = _digest(
-            repr((settings, job.ids, job.tolerance, job.target.signs)), job.target.given_data()
-        )
+        # A formula's domains follow from its case, but their last digits may differ between releases.
+        data = {} if job.law not in (CUSTOM, LEARNED) else job.target.given_data()
+        self._run = _digest(repr((changed, job.ids, job.fingerprint, job.tolerance, job.target.signs)), data)
 
-    def load(self, schedule: Schedule) -> tuple[int, dict[str, Tensor]]:
-        """The number of rounds done, and the state after them."""
+    def load(self, schedule: Schedule, shape: tuple[int, int]) -> tuple[int, dict[str, Tensor]]:
+        """The number of rounds done, and the state after them. `shape` is that of the run's parameters."""
         remedy = "Leave out --resume to start again."
         try:
             with safetensors.safe_open(self.path, "pt") as file:
@@ -72,11 +61,13 @@ class Checkpoint(Callback):
                 raise ValueError("its version or checksum is wrong")
         except (safetensors.SafetensorError, OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(f"{self.path} is not a usable checkpoint ({error}). {remedy}") from error
-        if about.get("run") != self._run:
+        # The digest of format 1 covers those last digits, so there only the networks' number and size tell.
+        is_first = about["format_version"] == "1"
+        if state["best"].shape != shape if is_first else about.get("run") != self._run:
             raise InputError(
                 f"{self.path} is from a run with other options or data. Repeat that command. {remedy}"
             )
-        if about["format_version"] == "1":  # It counted single steps.
+        if is_first:  # It counted single steps.
             return schedule.rounds_within(int(about["steps"])), {
                 name: state[name] for name in FIRST_STATE if name in state
             }

@@ -66,13 +66,11 @@ def fit_with_lightning(
     module = SurrogateModule(job, options)
     if options.resume and checkpoint:
         if checkpoint.path.exists():
-            module = SurrogateModule(
-                job,
-                options,
-                *checkpoint.load(
-                    schedule_for(job.target, options, layout_for(job.target, options, job.counts))
-                ),
+            layout = layout_for(job.target, options, job.counts)
+            saved = checkpoint.load(
+                schedule_for(job.target, options, layout), (len(job.ids), layout.parameter_count)
             )
+            module = SurrogateModule(job, options, *saved)
         note(
             f"Resuming after step {module.steps_done}."
             if module.steps_done

@@ -12,6 +12,8 @@ MIN_WIDTH = 1e-3  # A network needs a domain with an interior, even where the fl
 TOO_WIDE = 10  # A range that is this many times wider than it need be wastes a network's planes.
 _IRRELEVANT = {"origin", "x", "y", "cost", "co2", "expansion_cost", "length", "roughness", "drag"}
 _IRRELEVANT |= {"p_typical", "pressure", "flow", "ratio", "outlet_pressure", "controlled_node", "open"}
+_DRIVE = ("efficiency", "power_max", "fuel")  # These count only where there is fuel.
+_IRRELEVANT |= {"value", "power_cost", "power_co2", *_DRIVE}
 
 
 def input_names(problem: str) -> tuple[str, ...]:
@@ -32,7 +34,7 @@ def reachable_box(case: Case, problem: str) -> tuple[np.ndarray, float]:
 
 
 def training_domain(case: Case, problem: str) -> np.ndarray:
-    # A checkpoint resumes only on the very same domains, so the pipes' own ranges serve where they can.
+    # The pipes' own ranges serve where they can: stored checkpoints were trained on them.
     wide, tight = (derive(case, problem == "design") for derive in (pipe_ranges, flow_ranges))
     needed = np.diff(tight.flow) + MIN_WIDTH * tight.typical_flow
     is_wasteful = (np.diff(wide.flow) > TOO_WIDE * needed)[: len(case.conduits)].any()
@@ -52,4 +54,8 @@ def fingerprint(case: Case, problem: str) -> str:
         digest.update(repr([[getattr(part, name) for name in names] for part in parts]).encode())
     if case.gas.friction != "rough" or case.gas.z_formula:
         digest.update(repr((case.gas, [(p.roughness, p.drag, p.length) for p in case.pipes])).encode())
+    if any(compressor.fuel for compressor in case.compressors):
+        digest.update(
+            repr((case.gas, [[getattr(c, name) for name in _DRIVE] for c in case.compressors])).encode()
+        )
     return digest.hexdigest()
