@@ -26,6 +26,7 @@ def _add_case(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--supplies", metavar="CSV", help="cost, co2, min and max to lay over the supplies, by id"
     )
+    parser.add_argument("--prices", action="store_true", help="read a matgas file's offers and bids")
     parser.add_argument("--friction", metavar="NAME", help=f"in place of the case's: {', '.join(FRICTIONS)}")
     parser.add_argument("--strict", action="store_true", help="treat the case's warnings as errors")
 

@@ -83,11 +83,12 @@ class Supply(Component):
 
 @dataclass(frozen=True)
 class FlexibleDemand(Component):
-    """A withdrawal that the plan may choose between two limits."""
+    """A withdrawal that the plan may choose between two limits. What it serves is worth `value`."""
 
     node: str
     min: float
     max: float
+    value: float = field(default=0.0, kw_only=True)
 
     def check(self) -> None:
         self.require_order("min", "max")
@@ -243,11 +244,22 @@ class Station(Arc):
 
 @dataclass(frozen=True)
 class Compressor(Station):
-    """A station that raises the pressure."""
+    """A station that raises the pressure. The figures are for shaft power: MW, and €, kg and m³ per MWh."""
+
+    efficiency: float = field(default=1.0, kw_only=True)
+    power_max: float = field(default=inf, kw_only=True)
+    power_cost: float = field(default=0.0, kw_only=True)
+    power_co2: float = field(default=0.0, kw_only=True)
+    fuel: float = field(default=0.0, kw_only=True)
 
     def check(self) -> None:
         super().check()
         self.require_positive("ratio_min")
+        self.require_positive("power_max", "power_cost", "power_co2", "fuel", or_zero=True)
+        self.require(
+            0 < self.efficiency <= 1,
+            f"efficiency is {self.efficiency:g}. Give a share above 0 and up to 1, such as 0.8 for 80%.",
+        )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.readers import native
-from icnn_gpu.gas.readers.case_settings import CaseSettings, sheet_settings
+from icnn_gpu.gas.readers.case_settings import CaseSettings, Choices, sheet_settings
 from icnn_gpu.gas.readers.columns import spelling
 from icnn_gpu.gas.readers.gaslib import read_gaslib
 from icnn_gpu.gas.readers.gaslib_xml import parse_xml
@@ -41,17 +41,21 @@ def load_case(
     supplies: str | Path | None = None,
     strict: bool = False,
     friction: str | None = None,
+    prices: bool = False,
 ) -> Case:
     """Read a case. `scenario` picks a GasLib nomination; `supplies` is a table to lay over the supplies.
 
-    With `strict`, whatever would be a warning is an error. `friction` overrules that setting.
+    With `strict`, whatever would be a warning is an error. `friction` overrules that setting. `prices` reads
+    a matgas file's offers and bids.
     """
     path, notes = Path(source), Notes()
     overlay = Path(supplies) if supplies else None
     try:
         if str(source) in BUILT_IN and not (path / "nodes.csv").exists():
             path = Path(__file__).parent / "cases" / path
-        case = _read(path, Path(scenario) if scenario else None, overlay, friction, notes)
+        case = _read(path, Path(scenario) if scenario else None, overlay, Choices(friction, prices), notes)
+        if prices and not notes.read_prices:
+            raise InputError("--prices belongs to a matgas file, and this case is none. Leave it out.")
         case = overlay_supplies(case, overlay, notes) if overlay else case
     except InputError as error:
         if notes.warnings:  # A column that was passed over often explains why another is missing.
@@ -70,9 +74,7 @@ def load_case(
     return replace(case, warnings=warnings, doubts=tuple(notes.doubts), density=density)
 
 
-def _read(
-    path: Path, scenario: Path | None, overlay: Path | None, friction: str | None, notes: Notes
-) -> Case:
+def _read(path: Path, scenario: Path | None, overlay: Path | None, choices: Choices, notes: Notes) -> Case:
     if not path.exists():
         raise InputError(f"{path}: no such case. Give a file, a folder, or one of: {', '.join(BUILT_IN)}.")
     folder = path if path.is_dir() else path.parent
@@ -83,23 +85,23 @@ def _read(
         files = dict(_files_in(path))
         if overlay and overlay.resolve().parent == path.resolve() and not table_named(overlay.stem):
             files.pop(overlay.name, None)  # It is read, though not as a table of the case.
-        return _read_collection(path.resolve().name, files, scenario, friction, notes)
+        return _read_collection(path.resolve().name, files, scenario, choices, notes)
     if suffix == ".zip":
         with opened_zip(path) as archive:
-            return _read_collection(path.stem, _members(archive), scenario, friction, notes)
+            return _read_collection(path.stem, _members(archive), scenario, choices, notes)
     if suffix == ".net":
-        return _read_gaslib(path.name, _files_in(folder), scenario, friction, notes)
+        return _read_gaslib(path.name, _files_in(folder), scenario, choices, notes)
     if suffix == ".scn":
-        return _read_collection(path.stem, _files_in(folder), path, friction, notes)
+        return _read_collection(path.stem, _files_in(folder), path, choices, notes)
     _refuse_scenario(scenario)
     if suffix == ".m":
         return _read_matgas(
-            path.name, path.stem, _settings(_files_in(folder), friction, notes), notes, read_bytes(path)
+            path.name, path.stem, _settings(_files_in(folder), choices, notes), notes, read_bytes(path)
         )
     if suffix == ".json":
-        return _read_pandapipes(path, _settings(_files_in(folder), friction, notes), notes)
+        return _read_pandapipes(path, _settings(_files_in(folder), choices, notes), notes)
     if suffix in WORKBOOK_SUFFIXES:
-        return _read_workbook(path, friction, notes)
+        return _read_workbook(path, choices, notes)
     raise InputError(
         f"{path}: not a case. Give the folder that holds the CSV tables, "
         "or a .xlsx, .xlsm, .net, .m, .json or .zip file."
@@ -142,18 +144,18 @@ def _settings_files(files: Files) -> list[str]:
     return [name for name in _ending_in(files, *_YAML_SUFFIXES) if PurePosixPath(name).stem.lower() == "case"]
 
 
-def _settings(files: Files, friction: str | None, notes: Notes) -> CaseSettings:
+def _settings(files: Files, choices: Choices, notes: Notes) -> CaseSettings:
     if not (found := _settings_files(files)):
-        return CaseSettings().with_friction(friction)
+        return CaseSettings().under(choices)
     name, *others = found
     for other in others:
         notes.pass_over(f"{other}, since {name} is used")
     data = files[name]()
     require_size(name, len(data), MAX_YAML_BYTES)
-    return CaseSettings(name, parse_yaml(data, name, notes)).with_friction(friction)
+    return CaseSettings(name, parse_yaml(data, name, notes)).under(choices)
 
 
-def _read_workbook(path: Path, friction: str | None, notes: Notes) -> Case:
+def _read_workbook(path: Path, choices: Choices, notes: Notes) -> Case:
     sheets = workbook_sheets(path, lambda title: table_named(title) or spelling(title) in _SETTINGS_TITLES)
     beside, settings = _files_in(path.parent), None
     for title in [title for title in sheets if spelling(title) in _SETTINGS_TITLES]:
@@ -168,13 +170,11 @@ def _read_workbook(path: Path, friction: str | None, notes: Notes) -> Case:
     by_name = {sheet.name: sheet for sheet in sheets.values()}
     chosen = native.choose_tables(path.stem, {sheet.name: title for title, sheet in sheets.items()}, notes)
     tables = {table: by_name[name] for table, name in chosen.items()}
-    settings = settings.with_friction(friction) if settings else _settings(beside, friction, notes)
+    settings = settings.under(choices) if settings else _settings(beside, choices, notes)
     return native.read_tables(path.stem, tables, settings, notes)
 
 
-def _read_collection(
-    name: str, files: Files, scenario: Path | None, friction: str | None, notes: Notes
-) -> Case:
+def _read_collection(name: str, files: Files, scenario: Path | None, choices: Choices, notes: Notes) -> Case:
     stems = {file: PurePosixPath(file).stem for file in _ending_in(files, *_TABLE_SUFFIXES)}
     networks = _ending_in(files, ".net", ".m")
     if networks and (scenario or "nodes" not in map(spelling, stems.values())):
@@ -183,9 +183,9 @@ def _read_collection(
         for file in stems:
             notes.pass_over(f"{file}, since the case is {networks[0]}")
         if networks[0].lower().endswith(".net"):
-            return _read_gaslib(networks[0], files, scenario, friction, notes)
+            return _read_gaslib(networks[0], files, scenario, choices, notes)
         _refuse_scenario(scenario)
-        return _read_matgas(networks[0], name, _settings(files, friction, notes), notes, files[networks[0]]())
+        return _read_matgas(networks[0], name, _settings(files, choices, notes), notes, files[networks[0]]())
     _refuse_scenario(scenario)
     chosen = native.choose_tables(name, stems, notes)
     if len({PurePosixPath(file).parent for file in chosen.values()}) > 1:
@@ -194,7 +194,7 @@ def _read_collection(
     sheets = {
         table: csv_sheet(files[file](), file, TABLES[table].columns, notes) for table, file in chosen.items()
     }
-    return native.read_tables(name, sheets, _settings(files, friction, notes), notes)
+    return native.read_tables(name, sheets, _settings(files, choices, notes), notes)
 
 
 def _note_other_files(files: list[str], notes: Notes) -> None:
@@ -208,7 +208,7 @@ def _note_other_files(files: list[str], notes: Notes) -> None:
 
 
 def _read_matgas(file: str, name: str, settings: CaseSettings, notes: Notes, data: bytes) -> Case:
-    return under_own_law(read_matgas(data, file, name, partial(settings.gas, notes), notes))
+    return under_own_law(read_matgas(data, file, name, partial(settings.gas, notes), settings.prices, notes))
 
 
 def _read_pandapipes(path: Path, settings: CaseSettings, notes: Notes) -> Case:
@@ -239,9 +239,7 @@ def _nomination(network: str, files: Files, scenario: Path | None) -> str:
     raise InputError(f"{network}: {fault}. Name one with --scenario. {listed}")
 
 
-def _read_gaslib(
-    network: str, files: Files, scenario: Path | None, friction: str | None, notes: Notes
-) -> Case:
+def _read_gaslib(network: str, files: Files, scenario: Path | None, choices: Choices, notes: Notes) -> Case:
     if scenario and scenario.is_file():
         scenario_name, data = scenario.name, read_bytes(scenario)
     else:
@@ -251,5 +249,5 @@ def _read_gaslib(
         parse_xml(files[network](), network, notes),
         parse_xml(data, scenario_name, notes),
     )
-    chosen = partial(_settings(files, friction, notes).gas, notes)
+    chosen = partial(_settings(files, choices, notes).gas, notes)
     return under_own_law(read_gaslib(PurePosixPath(network).stem, network_root, scenario_root, chosen))

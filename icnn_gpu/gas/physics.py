@@ -31,6 +31,7 @@ class Gas:
     calorific_value: float | None = None  # kWh/m³
     viscosity: float = 11.0  # µPa s
     kappa: float = 1.296  # The isentropic exponent.
+    power_z: float | None = None  # The z in a compressor's power, where that is not the gas's own.
     z_formula: ZFormula | None = None
     composition: Composition = ()
     friction: str = "rough"

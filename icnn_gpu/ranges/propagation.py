@@ -11,6 +11,7 @@ import numpy as np
 
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.components import Station
+from icnn_gpu.gas.compression import Fuel, with_fuel
 from icnn_gpu.gas.intervals import (
     CANCELLATION,
     ROUNDING,
@@ -52,7 +53,7 @@ PROGRESS = 0.05  # The same for the further rules, as a share of each range.
 class Ranges:
     flow: np.ndarray  # (arcs, 2), in the order of Case.arcs
     potential: np.ndarray  # (nodes, 2)
-    exchange: np.ndarray  # (supplies + flexible demands, 2): what each puts into the network
+    exchange: np.ndarray  # (supplies + flexible demands + fuels, 2): what each puts into the network
     typical_flow: float
     # The nodes around which the rules contradict each other. Any at all prove that there is no plan.
     conflicts: tuple[str, ...] = ()
@@ -67,6 +68,7 @@ class _Propagation:
     """Interval rules, each of which keeps every feasible point."""
 
     def __init__(self, case: Case, sized: bool) -> None:
+        case = with_fuel(case)
         self.case, self.count = case, len(case.conduits)
         self.ends, self.corridors, self.islands = arc_ends(case), corridors_of(case), islands_of(case)
         self.exchange, self.modes = exchange_limits(case), ModeTable(case)
@@ -179,6 +181,10 @@ class _Propagation:
         )
         by_island = share_of(sum_by(self.islands, demand, count), self.islands[nodes], self.exchange)
         self.exchange = meet(self.exchange, padded(meet(by_node[: len(nodes)], by_island), self.flow_scale))
+        for row, fuel in enumerate(self.case.demands, len(self.case.supplies)):
+            if isinstance(fuel, Fuel):
+                most = fuel.per_flow * max((fuel.direction * self.flow[fuel.arc]).max(), 0.0)
+                self.exchange[row, 0] = max(self.exchange[row, 0], -most)
         self.injection = injection_limits(self.case, self.exchange)
 
     def conflicts(self) -> tuple[str, ...]:

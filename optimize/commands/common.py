@@ -20,6 +20,7 @@ def chosen_case(arguments: Namespace) -> Case:
         supplies=arguments.supplies,
         strict=arguments.strict,
         friction=arguments.friction,
+        prices=arguments.prices,
     )
     for warning in case.warnings:
         note(f"warning: {warning}")

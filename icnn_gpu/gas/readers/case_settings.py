@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.physics import FREEZING, Gas
@@ -38,6 +38,7 @@ SETTINGS = {
     "composition": Column("gas", "text", ("composition", "fluid")),
     "viscosity": Column("viscosity", _VISCOSITY, ("dynamic_viscosity",)),
     "kappa": Column("kappa", units.PURE_NUMBER, ("isentropic_exponent", "κ")),
+    "power_z": Column("power_z", units.PURE_NUMBER),
     **{key: Column(key, units.PURE_NUMBER) for key in gas_settings.POWER_KEYS},
 }
 _STATE = ("temperature", "reference_temperature")  # What a composition's properties depend on.
@@ -46,10 +47,18 @@ _SHEET_UNIT = Column("unit", "text")
 _WARMEST_REFERENCE = 25.0  # °C
 
 
+class Choices(NamedTuple):
+    """What the command line says about how to read a case."""
+
+    friction: str | None = None
+    prices: bool = False
+
+
 @dataclass(frozen=True)
 class CaseSettings:
     place: str = "case.yaml"
     values: Mapping[str, Any] = field(default_factory=dict)
+    prices: bool = False
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -57,13 +66,17 @@ class CaseSettings:
         stored = self.values.get("warnings") or []
         return tuple(map(str, stored if isinstance(stored, list) else [stored]))
 
-    def with_friction(self, name: str | None) -> "CaseSettings":
-        """With this friction in place of the file's, if one is given."""
-        if name is None:
-            return self
+    def under(self, choices: Choices) -> "CaseSettings":
+        """A friction that is chosen takes the place of the file's."""
+        if (name := choices.friction) is None:
+            return replace(self, prices=choices.prices)
         own = self.headings().get("friction")
         values = {key: value for key, value in self.values.items() if not own or key != own.text}
-        return replace(self, values=values | {"friction": gas_settings.friction_named(name, "--friction")})
+        return replace(
+            self,
+            values=values | {"friction": gas_settings.friction_named(name, "--friction")},
+            prices=choices.prices,
+        )
 
     def headings(self) -> dict[str, Heading]:
         """The keys, by the documented names of their settings."""

@@ -55,12 +55,11 @@ _COLUMNS = {
 # Read only where a heading names them.
 _ARC_EXTRAS = ("flow_direction", "flow_min", "flow_max", "is_bidirectional")
 _JUNCTION_EXTRAS = ("elevation",)
-_UNMODELLED_COLUMNS = {
-    "power_max": "compressor power limits",
-    "operating_cost": "compressor operating costs",
-    "offer_price": "offer and bid prices (their unit is not stated; give costs with --supplies)",
-}
-_UNMODELLED_COLUMNS["bid_price"] = _UNMODELLED_COLUMNS["offer_price"]
+_UNMODELLED_COLUMNS = {"operating_cost": "compressor operating costs"}
+_UNREAD_PRICES = dict.fromkeys(("offer_price", "bid_price"), "offer and bid prices (--prices reads them)")
+_OWN_UNIT = (
+    "With --prices, every cost is in the file's own unit: its price per kg times kg/s, and not k€ a day."
+)
 _REVERSE = {0.0: "compress", 1.0: "none", 2.0: "bypass"}
 _NO_LIMIT = 1e12
 
@@ -72,9 +71,11 @@ class _Reader:
         scalars: dict[str, Row],
         tables: dict[str, Table],
         chosen: Callable[[physics.Gas], physics.Gas],
+        prices: bool,
         notes: Notes,
     ) -> None:
-        self.name, self.tables = name, tables
+        self.name, self.tables, self.reads_prices = name, tables, prices
+        self.unmodelled_columns = _UNMODELLED_COLUMNS | ({} if prices else _UNREAD_PRICES)
         self.parts: dict[str, list[Any]] = defaultdict(list, nodes=[], supplies=[], pipes=[])
         self.unmodelled = {
             f"the table {table.name}"
@@ -84,6 +85,7 @@ class _Reader:
         data = read_globals(name, scalars, notes)
         self.gas, self.bar, self.metres = chosen(data.gas), data.bar, data.metres
         self.flow_unit = data.flow * (data.gas.reference_density / self.gas.reference_density)
+        self.megawatts = data.kilograms_per_second / 1e6  # Per unit, a power scales as a flow does.
         self.unmodelled.update(f"mgc.{key}" for key in data.unread)
         junctions = self.rows("junction", removed_too=True)
         self.removed = {row.text("id") for row in junctions if row.number("status") == 0}
@@ -111,7 +113,7 @@ class _Reader:
                 replace(row, cells=row.cells | extra.cells) for row, extra in zip(rows, added, strict=True)
             ]
         self.unmodelled.update(
-            topic for column, topic in _UNMODELLED_COLUMNS.items() if rows and column in rows[0].cells
+            topic for column, topic in self.unmodelled_columns.items() if rows and column in rows[0].cells
         )
         rows = [replace(row, place=f"{row.place} ({name} {row.text('id')})") for row in rows]
         return rows if removed_too else [row for row in rows if self._in_service(row)]
@@ -141,6 +143,13 @@ class _Reader:
             high: self.limit(row, high, self.bar, inf),
         }
 
+    def price(self, table: str, row: Row, least: float) -> float:
+        """For a flow of 1. Only a dispatchable element has one, and a transfer that may inject its offer."""
+        if not self.reads_prices or not row.flag("is_dispatchable"):
+            return 0.0
+        is_offer = table == "receipt" or (table == "transfer" and least < 0)
+        return row.number_or("offer_price" if is_offer else "bid_price", 0.0) / self.flow_unit
+
     def read_nodes(self) -> None:
         demand: dict[str, float] = defaultdict(float)
         known = self.heights
@@ -157,13 +166,16 @@ class _Reader:
                 name, node = row.text("id"), row.text("junction_id")
                 if node not in known:
                     raise row.error(f"junction_id is {node}, which is not a junction. Add it or correct it.")
+                price = self.price(table, row, low)
                 if table == "receipt":
-                    self.parts["supplies"].append(Supply(name, node, low, high, 0.0, origin=row.place))
-                elif low == high:
+                    self.parts["supplies"].append(Supply(name, node, low, high, price, origin=row.place))
+                elif low == high and not price:
                     demand[node] += low
                 else:
                     name = name if table == "delivery" else f"transfer_{name}"
-                    self.parts["demands"].append(FlexibleDemand(name, node, low, high, origin=row.place))
+                    self.parts["demands"].append(
+                        FlexibleDemand(name, node, low, high, value=price, origin=row.place)
+                    )
         for row in self.rows("junction"):
             if row.number("junction_type") == 1:
                 p_min = p_max = row.number("p_nominal") * self.bar
@@ -238,17 +250,25 @@ class _Reader:
             ratio_min=row.number("c_ratio_min"),
             ratio_max=row.number("c_ratio_max"),
             reverse=_REVERSE[directionality],
+            power_max=self.limit(row, "power_max", self.megawatts, inf),
         )
 
 
 def read_matgas(
-    data: bytes, file_name: str, case_name: str, chosen: Callable[[physics.Gas], physics.Gas], notes: Notes
+    data: bytes,
+    file_name: str,
+    case_name: str,
+    chosen: Callable[[physics.Gas], physics.Gas],
+    prices: bool,
+    notes: Notes,
 ) -> Case:
     """`chosen` turns the gas that the file states into the one to use."""
     scalars, tables = parse_matgas(decode(data, file_name, notes), file_name)
     if "junction" not in tables:
         raise InputError(f"{file_name} has no junction table. A matgas file needs mgc.junction.")
-    reader = _Reader(file_name, scalars, tables, chosen, notes)
+    reader = _Reader(file_name, scalars, tables, chosen, prices, notes)
     reader.read_nodes()
     reader.read_arcs()
-    return finished_case(case_name, reader.parts, reader.gas, reader.heights, reader.unmodelled)
+    notes.read_prices = prices
+    case = finished_case(case_name, reader.parts, reader.gas, reader.heights, reader.unmodelled)
+    return replace(case, warnings=(*case.warnings, _OWN_UNIT)) if prices else case

@@ -12,7 +12,18 @@ from icnn_gpu.gas.readers.plausibility import doubt_stated_gas
 from icnn_gpu.gas.readers.rows import Row
 
 _GAS = ("gas_specific_gravity", "gas_molar_mass", "standard_density", "temperature", "compressibility_factor")
-_KNOWN = (*_GAS, "R", "sound_speed", "units", "is_per_unit", "base_pressure", "base_flow", "base_length")
+_KNOWN: tuple[str, ...] = (
+    *_GAS,
+    "R",
+    "sound_speed",
+    "units",
+    "is_per_unit",
+    "base_pressure",
+    "base_flow",
+    "base_length",
+)
+_KNOWN += ("specific_heat_capacity_ratio",)
+AIR_CONSTANT = 286.76  # J/(kg K). GasModels.jl works out power with this over the gravity, and with no z.
 _PROPERTIES = {
     "temperature": "temperature",
     "gas_molar_mass": "molar mass",
@@ -30,6 +41,7 @@ class Globals:
     bar: float
     flow: float
     metres: float
+    kilograms_per_second: float
     unread: tuple[str, ...]
 
 
@@ -55,11 +67,14 @@ def read_globals(name: str, scalars: Mapping[str, Row], notes: Notes) -> Globals
         )
     # The flow law sees only the sound speed, so z is whatever gives it.
     temperature = scalar("temperature", physics.Gas.temperature)
+    gravity = scalar("gas_specific_gravity", molar_mass / physics.AIR_MOLAR_MASS)
     gas = physics.Gas(
         compressibility=sound_speed**2 * molar_mass / (physics.GAS_CONSTANT * temperature),
         temperature=temperature,
         specific_gravity=molar_mass / physics.AIR_MOLAR_MASS,
         density=scalar("standard_density", molar_mass / physics.NORMAL_MOLAR_VOLUME),
+        kappa=scalar("specific_heat_capacity_ratio", 1.4),
+        power_z=AIR_CONSTANT / gravity * molar_mass / physics.GAS_CONSTANT,
     )
     for key, kind in _PROPERTIES.items():
         if key in scalars and is_number(scalars[key].cells[key]):
@@ -73,5 +88,6 @@ def read_globals(name: str, scalars: Mapping[str, Row], notes: Notes) -> Globals
         bar=pascals / physics.PASCALS_PER_BAR,
         flow=kilograms_per_second / (gas.reference_density * physics.CUBIC_METRES_PER_SECOND),
         metres=metres,
+        kilograms_per_second=kilograms_per_second,
         unread=tuple(key for key in scalars if key not in _KNOWN),
     )

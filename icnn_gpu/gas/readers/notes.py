@@ -11,6 +11,7 @@ class Notes:
     doubts: list[str] = field(default_factory=list)  # Values that look wrong.
     unread: list[str] = field(default_factory=list)
     used_density: bool = False  # Whether masses were turned into volumes.
+    read_prices: bool = False  # Whether a matgas file's were.
 
     def warn(self, text: str) -> None:
         self.remarks.append(text)

@@ -68,8 +68,10 @@ _DENSITY_TOLERANCE = 0.15  # Published networks differ from an ideal gas by up t
 
 _FLOORS = ("p_min", "inlet_p_min", "outlet_p_min", "drop", "drop_min", "pressure", "outlet_pressure")
 _VALUES = dict.fromkeys(_FLOORS, _PRESSURE) | {"demand": _DEMAND, "length": _LENGTH, "co2": _CO2}
+_VALUES["fuel"] = Expectation(units.FUEL_RATE, (0, 3000), hint="A gas turbine burns about 300 m³ per MWh.")
 _LIMITS = dict.fromkeys(("p_max", "inlet_p_max", "outlet_p_max", "drop_max"), _PRESSURE)
 _LIMITS |= dict.fromkeys(("min", "max"), _FLOW)
+_LIMITS["power_max"] = Expectation(units.POWER, (0, 1000), {"kW": (1e3, 5e5), "W": (5e5, 5e8)})
 
 
 def doubt_values(

@@ -97,6 +97,14 @@ _STATION = (
     Column("controlled_node", "text", ("controlled_junction",)),
     _SET_FLOW,
 )
+_DRIVE = (
+    Column("efficiency", units.SHARE, ("isentropic_efficiency", "eta", "η")),
+    Column("power_max", units.POWER, ("max_power", "maximum_power", "rated_power", "installed_power")),
+    Column("power_cost", units.ENERGY_PRICE, ("power_price", "electricity_price", "electricity_cost")),
+    Column("power_co2", units.ENERGY_INTENSITY, ("electricity_co2",)),
+    Column("fuel", units.FUEL_RATE, ("fuel_gas", "fuel_rate", "fuel_consumption")),
+)
+_VALUE = Column("value", units.PRICE, ("bid", "bid_price", "willingness_to_pay"))
 _NODES = (
     _id("node", "junction"),
     Column("demand", units.FLOW, ("load", "consumption", "offtake", "withdrawal"), required=True),
@@ -133,13 +141,15 @@ TABLES = {
     "supplies": Table(components.Supply, _SUPPLIES, ("supply", "sources", "suppliers"), required=True),
     "demands": Table(
         components.FlexibleDemand,
-        (_id(), _NODE, *_required(*_flow_limits("", "demand", "withdrawal")), _IN_SERVICE),
+        (_id(), _NODE, *_required(*_flow_limits("", "demand", "withdrawal")), _VALUE, _IN_SERVICE),
     ),
     "pipes": Table(
         components.Pipe, _arc(("pipe", "pipeline"), *_PIPES), ("pipe", "pipelines"), required=True
     ),
     "resistors": Table(components.Pipe, _arc(("resistor",), _DRAG, _DIAMETER, _LENGTH, *_CONDUIT)),
-    "compressors": Table(components.Compressor, _arc(("compressor",), *_required(*_RATIOS), *_STATION)),
+    "compressors": Table(
+        components.Compressor, _arc(("compressor",), *_required(*_RATIOS), *_STATION, *_DRIVE)
+    ),
     "control_valves": Table(
         components.ControlValve, _arc(("control_valve", "regulator"), *_RATIOS, *_STATION)
     ),

@@ -148,6 +148,14 @@ DENSITY = Quantity("density", "kg/m³", (_family(_KILOGRAMS), _AMOUNTS), "kg/m³
 CALORIFIC_VALUE = Quantity(
     "calorific value", "kWh/m³", (_family(_KILOWATT_HOURS), _AMOUNTS), "kWh/m³ or MJ/kg"
 )
+_SHAFT_ENERGY = _family(_KILOWATT_HOURS)  # Unlike the energy of gas, it needs no calorific value.
+POWER = Quantity("power", "MW", (_SHAFT_ENERGY, _TIMES), "MW or kW")
+ENERGY_PRICE = Quantity("price of energy", "€/MWh", (_MONEY, _SHAFT_ENERGY), "€/MWh or ct/kWh")
+ENERGY_INTENSITY = Quantity(
+    "CO₂ intensity of energy", "kg/MWh", (_EMISSIONS, _SHAFT_ENERGY), "kg/MWh or g/kWh"
+)
+FUEL_RATE = Quantity("fuel rate", "m³/MWh", (_AMOUNTS, _SHAFT_ENERGY), "m³/MWh, Nm³/kWh or kg/MWh")
+SHARE = Quantity("a share", "1", (_family({"1 pu": 1, "% percent": 0.01}),), "no unit, or %")
 CONDUCTANCE = Quantity(
     "omega", "(mcm/d)²/bar²", (_family({"mcm": 1}), _family({"d2": 1}), _family({"bar2": 1})), "(mcm/d)²/bar²"
 )
@@ -157,7 +165,7 @@ COORDINATE = Quantity(
     "a coordinate", "°", (_family({"° deg degree degrees °e °n wgs84 m km ft": 1}),), "°, m or km"
 )
 
-UNITLESS = (PURE_NUMBER, COORDINATE)
+UNITLESS = (SHARE, PURE_NUMBER, COORDINATE)
 RATES = (FLOW, PRICE, INTENSITY, DAILY_COST, CALORIFIC_VALUE)
 
 OTHER_CURRENCIES = ("$", "us$", "usd", "£", "gbp", "chf")
