@@ -46,6 +46,8 @@ class Task:
     def has_running_costs(self) -> bool:
         """Whether the cost can change by a little, and not only by a candidate."""
         priced = any(supply.cost + (self.tax or 0.0) * (supply.co2 or 0.0) for supply in self.case.supplies)
+        priced |= any(demand.value for demand in self.case.demands)
+        priced |= any(c.power_cost or (self.tax and c.power_co2) for c in self.case.compressors)
         return priced or any(self.is_sized(pipe) and pipe.expansion_cost for pipe in self.case.conduits)
 
     @property

@@ -30,6 +30,8 @@ class Tuning:
     split_share: float = 1 / 6  # Of the laws, after each MILP,
     least_splits: int = 8  # or this many.
     worthwhile_split: float = 0.02  # Of the largest misfit.
+    worthwhile_product: float = 0.1  # The same, among the compressors' products.
+    shortest_cell: float = 1e-3  # Of a product's factor, in model units.
 
     loosest_milp_gap: float = 0.01
     milp_gap_share: float = 0.25  # Of the open gap.

@@ -117,7 +117,10 @@ class _SurrogateMilp:
 
     def _near_start(self) -> np.ndarray | None:
         instance, problem, laws = self.instance, self._problem, self.instance.system.laws
-        point, columns = instance.point_of(self._start.tables), np.append(laws.flow, laws.size[laws.sized])
+        point, columns = (
+            instance.point_of(self._start.tables),
+            np.concatenate([laws.flow, laws.size[laws.sized], instance.system.products.first]),
+        )
         if found := Polisher(instance, self._clock).polish(point):
             point = found.point
         for share in WINDOWS:

@@ -104,4 +104,5 @@ def solve_multistart(instance: Instance, settings: Settings, clock: Clock) -> Ou
     first = _first_plan(instance, settings, clock)
     found = list(_runs(instance, first, settings, clock))
     best = reduce(better, found, None) or first
-    return Outcome(best, remark=f"{found.count(None)} of {len(found)} starts failed.")
+    modes = " IPOPT cannot choose modes, so all took those of one first plan." if first else ""
+    return Outcome(best, remark=f"{found.count(None)} of {len(found)} starts failed.{modes}")

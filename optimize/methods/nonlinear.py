@@ -12,18 +12,39 @@ from optimize.model.parallel import pairs_in
 from optimize.relaxation.region import Region
 from optimize.search.outcome import Outcome
 from optimize.search.polish import Polisher
-from optimize.solvers.external import Product
+from optimize.solvers.external import Nonlinear, Power, Product
+from optimize.solvers.laws import Laws
 from optimize.solvers.milp import solve_with_products
 from optimize.solvers.program import Program
 from optimize.task import Settings
 
 GAP_SHARE = 0.98  # The polish can raise the solver's objective by its feasibility tolerance.
-Model = tuple[Program, list[Product]]
+Model = tuple[Program, list[Nonlinear]]
+
+
+def _parabolas(instance: Instance) -> Laws:
+    """All laws but those of the machines, which come last."""
+    return instance.system.laws[np.arange(len(instance.system.laws) - len(instance.network.machines.each))]
+
+
+def _of_machines(instance: Instance) -> list[Nonlinear]:
+    machines, products = instance.network.machines, instance.system.products
+    ties = zip(
+        *(each.tolist() for each in (products.factor, products.first, products.second, products.result)),
+        strict=True,
+    )
+    columns = zip(
+        machines.each, instance.columns("head").tolist(), instance.columns("rise").tolist(), strict=True
+    )
+    return [
+        *(Product(*tie) for tie in ties),
+        *(Power(m.head_unit, head, machines.growth, m.rise_unit, rise) for m, head, rise in columns),
+    ]
 
 
 def with_exact_laws(instance: Instance, program: Program) -> Model:
     """drop · size = resistance · flow|flow|, with the fixed shares of parallel pipes spelled out."""
-    laws, products = instance.system.laws, []
+    laws, products = _parabolas(instance), _of_machines(instance)
     for index, (flow, resistance) in enumerate(
         zip(laws.flow.tolist(), laws.law.resistance.tolist(), strict=True)
     ):
@@ -46,7 +67,7 @@ def with_exact_laws(instance: Instance, program: Program) -> Model:
 
 def with_miqp_laws(instance: Instance, program: Program) -> Model:
     """(2x − 1)(πᵢ − πⱼ) ≥ φ²/ω with a direction binary x, each x·π linearised by the pressure limits."""
-    case, units, laws = instance.task.case, instance.units, instance.system.laws
+    case, units, laws = instance.task.case, instance.units, _parabolas(instance)
     count, pressures = len(case.conduits), instance.columns("potential")
     flow, drop = laws.flow[:count], laws.drop[:count]
     program, forward = program.with_columns(np.zeros(count), np.ones(count), integer=True)
@@ -68,7 +89,7 @@ def with_miqp_laws(instance: Instance, program: Program) -> Model:
     least, most = program.lower[flow].clip(max=0), program.upper[flow].clip(min=0)
     program = program.with_rows(program.rows_of((most, forward), (-1, flow)))
     program = program.with_rows(program.rows_of((1, flow), (least, forward)), least)
-    return program, [
+    return program, _of_machines(instance) + [
         Product(float(resistance), column, column, result, at_most=True)
         for resistance, column, result in zip(
             laws.law.resistance, laws.flow, [*along, *laws.drop[count:]], strict=True

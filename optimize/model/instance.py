@@ -8,7 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from icnn_gpu.gas.case import ARC_TABLES
-from icnn_gpu.gas.components import Pipe, Station
+from icnn_gpu.gas.components import Compressor, Pipe, Station
+from icnn_gpu.gas.compression import Fuel, drive_state, without_fuel
 from icnn_gpu.gas.modes import modes_of
 from optimize.clock import ENDLESS, Clock
 from optimize.model.levels import levels_of, open_limits, purchases_of
@@ -83,7 +84,10 @@ class Instance:
         dear = np.abs(self.system.program.cost) > LARGEST_ENTRY
         supplies = (case.supplies[index] for index in np.flatnonzero(dear[self.columns("supply")]))
         names = [f"cost of supply {supply.id} ({supply.cost:g})" for supply in supplies]
+        demands = (case.demands[index] for index in np.flatnonzero(dear[self.columns("withdrawal")]))
+        names += [f"value of demand {demand.id} ({demand.value:g})" for demand in demands]
         for column, name, arcs in (
+            ("power_cost", "shaft", [machine.arc for machine in self.network.machines.each]),
             ("build_cost", "mode", [a for a, _ in model.mode]),
             ("expansion_cost", "size", list(model.size)),
         ):
@@ -98,7 +102,7 @@ class Instance:
         return not self.is_well_scaled and (not self.known or plan.gap_scale < self.known.gap_scale / 2)
 
     def plan_at(self, point: np.ndarray) -> Plan:
-        case, units, model = self.task.case, self.units, self.network.model
+        case, units, model = without_fuel(self.task.case), self.units, self.network.model
 
         def values(name: str, unit: np.ndarray | float = 1.0) -> list[float]:
             return (point[self.columns(name)] * unit + 0.0).tolist()
@@ -110,7 +114,7 @@ class Instance:
             "nodes": {node.id: {"pressure": p} for node, p in zip(case.nodes, pressures, strict=True)}
         }
         for table, name, unit in self._exchanges():
-            pairs = zip(getattr(case, table), values(name, unit), strict=True)
+            pairs = zip(getattr(case, table), values(name, unit), strict=False)
             tables[table] = {part.id: {"flow": flow} for part, flow in pairs}
 
         flows, sizes = values("flow", units.flow), dict(zip(model.size, values("size"), strict=True))
@@ -128,6 +132,8 @@ class Instance:
                 ends = [pressures[case.node_index[end]] for end in (arc.source, arc.target)]
                 inlet, outlet = ends[::-1] if mode == "reversed" else ends
                 state["ratio"] = outlet / inlet if inlet and mode not in ("closed", "unbuilt") else None
+            if isinstance(arc, Compressor):
+                state |= drive_state(case.gas, arc, flows[index], ends[0], ends[1])
             if arc.is_candidate:
                 state["built"] = mode != "unbuilt"
             tables[table][arc.id] = state
@@ -143,11 +149,20 @@ class Instance:
         point = np.ones(self.width)
         point[self.columns("flow")] = [state["flow"] for state in states] / units.flow
         point[self.columns("potential")] = self.network.powers.potential.at(pressure) / units.potential
-        point[self.columns("power")] = self.network.powers.values(pressure)
+        point[self.columns("pressure_power")] = self.network.powers.values(pressure)
+
+        def exchanged(table: str, part: Any) -> float:
+            if not isinstance(part, Fuel):
+                return tables[table][part.id]["flow"]
+            compressor, flow = case.compressors[part.arc - len(case.conduits)], states[part.arc]["flow"]
+            ends = (pressure[case.node_index[end]] for end in (compressor.source, compressor.target))
+            return drive_state(case.gas, compressor, flow, *ends)["fuel"] * (flow * part.direction > 0)
+
         for table, name, unit in self._exchanges():
-            point[self.columns(name)] = [
-                tables[table][part.id]["flow"] for part in getattr(case, table)
-            ] / unit
+            point[self.columns(name)] = [exchanged(table, part) for part in getattr(case, table)] / unit
+        flows, modes = [state["flow"] for state in states], list(map(mode_name, states))
+        for name, values in self.network.machines.values(flows, modes, pressure).items():
+            point[self.columns(name)] = values
         point[self.columns("size")] = [
             states[i]["diameter"] / case.conduits[i].stated_diameter for i in model.size
         ]

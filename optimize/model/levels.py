@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.compression import daily_cost, power_constant
 from icnn_gpu.gas.intervals import forced_by, reach_of
 from icnn_gpu.gas.modes import modes_of
 from icnn_gpu.gas.physics import HIGHEST_REAL_PRESSURE
@@ -18,6 +19,7 @@ from optimize.task import Task
 
 FLOW_HEADROOM = 3  # The typical flow is at most this multiple of the one that is called for.
 PRESSURE_HEADROOM = 2
+USUAL_HEAD = 0.05  # Of a compressor at a ratio of about 1.25.
 # A range is open if it reaches beyond these multiples of what is called for.
 OPEN_FLOW, OPEN_PRESSURE, OPEN_SIZE = 3e3, 5, 100
 
@@ -67,9 +69,13 @@ def _pipe_costs(task: Task) -> list[float]:
 
 
 def purchases_of(task: Task, flow: float) -> np.ndarray:
-    """All that has a price, the cheapest first: `flow` from each supply, each pipe and each candidate."""
+    """All that has a price, the cheapest first. Supplies and compressors are taken at `flow`."""
     building = (arc.build_cost or 0.0 for arc in task.case.arcs)
-    purchases = np.abs([*exchange_prices(task) * flow, *_pipe_costs(task), *building])
+    power = (
+        daily_cost(c, task.tax) * power_constant(task.case.gas, c) * USUAL_HEAD * flow
+        for c in task.case.compressors
+    )
+    purchases = np.abs([*exchange_prices(task) * flow, *_pipe_costs(task), *building, *power])
     return np.sort(purchases[purchases > 0]) if purchases.any() else np.ones(1)
 
 
@@ -100,7 +106,7 @@ def open_limits(case: Case, levels: Levels) -> list[str]:
     """The stated limits behind the open ranges, by name."""
     exchanges = [("supply", part) for part in case.supplies] + [("demand", part) for part in case.demands]
     names = []
-    for kind, part in (exchanges[index] for index in np.flatnonzero(levels.open_exchanges)):
+    for kind, part in (exchanges[index] for index in np.flatnonzero(levels.open_exchanges[: len(exchanges)])):
         side = "max" if part.max > -part.min else "min"
         names.append(f"{side} of {kind} {part.id} ({getattr(part, side):g})")
     nodes = (case.nodes[index] for index in np.flatnonzero(levels.open_nodes))

@@ -15,7 +15,7 @@ def exchange_co2(case: Case) -> np.ndarray:
 
 def exchange_prices(task: Task) -> np.ndarray:
     """With the tax."""
-    costs = [supply.cost for supply in task.case.supplies] + [0.0] * len(task.case.demands)
+    costs = [supply.cost for supply in task.case.supplies] + [demand.value for demand in task.case.demands]
     return costs + (task.tax or 0.0) * exchange_co2(task.case)
 
 

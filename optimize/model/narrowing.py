@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from icnn_gpu.gas.case import ARC_TABLES, Case
+from icnn_gpu.gas.compression import Fuel, with_fuel, without_fuel
 from icnn_gpu.gas.intervals import forced_by, meet, reach_of
 from icnn_gpu.gas.topology import arc_ends, exchange_nodes, islands_of, stated_exchanges
 from icnn_gpu.ranges.propagation import Ranges, flow_ranges
@@ -26,8 +27,8 @@ BOX_FLOW, BOX_SIZE = 10, 10  # As multiples of the typical flow and of the state
 
 
 def narrowed(task: Task, budget: float | None, clock: Clock) -> tuple[Task, Ranges]:
-    """A task with the same optimum, provided that is at most `budget`; and its ranges."""
-    sized = task.problem == "design"
+    """A task with the same optimum, provided that is at most `budget`; and its ranges. It lists the fuels."""
+    task, sized = replace(task, case=with_fuel(task.case)), task.problem == "design"
     ranges = flow_ranges(task.case, sized, clock.check)
     for _ in range(MAX_ROUNDS):
         case, limits = task.case, _without_futile_trade(task, ranges)
@@ -68,7 +69,7 @@ def boxed(task: Task, levels: Levels, widening: float) -> Task:
         for node, is_open in zip(case.nodes, levels.open_nodes, strict=True)
     )
     case = _with_exchanges(with_arcs(case, cut), np.where(levels.open_exchanges[:, None], box, box * np.inf))
-    return replace(task, case=replace(case, nodes=nodes))
+    return replace(task, case=without_fuel(replace(case, nodes=nodes)))
 
 
 def with_arcs(case: Case, change: Callable[[Any], Any]) -> Case:
@@ -122,11 +123,12 @@ def _without_futile_trade(task: Task, ranges: Ranges) -> np.ndarray:
     cluster, size = islands_of(case, slice(count, None)), len(case.nodes)
     ends, own = cluster[arc_ends(case)], cluster[exchange_nodes(case)]
     forced_links = [max(link.flow_min, -link.flow_max, 0.0) for link in case.links]
+    is_fuel = np.array([isinstance(part, Fuel) for part in case.supplies + case.demands], dtype=bool)
     unavoidable = (
         np.bincount(ends[:count].ravel(), np.repeat(reach_of(ranges.flow[:count]), 2), size)
         + np.bincount(ends[count:, 0], forced_links, size)
         + np.bincount(cluster, [abs(node.demand) for node in case.nodes], size)
-        + np.bincount(own, forced_by(stated_exchanges(case)), size)
+        + np.bincount(own, np.where(is_fuel, reach_of(limits), forced_by(stated_exchanges(case))), size)
     )[own]
     prices, co2 = exchange_prices(task), exchange_co2(case) * (task.cap is not None)
     pays = ((prices < prices[:, None]) | (co2 < co2[:, None])) & (own == own[:, None])  # [outlet, source]

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from icnn_gpu.gas.compression import Fuel, daily_co2, daily_cost, daily_fuel
 from icnn_gpu.gas.modes import modes_of
 from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.gas.topology import arc_ends, stated_exchanges
@@ -15,6 +17,7 @@ from icnn_gpu.laws.law import Law
 from icnn_gpu.laws.mixed import joined
 from icnn_gpu.ranges.propagation import Ranges, stated_pressure_limits
 from optimize.clock import Clock
+from optimize.model.machines import Machines
 from optimize.model.merit import exchange_co2, exchange_prices
 from optimize.model.powers import PressurePowers
 from optimize.model.switching import add_modes, drop_form, range_of
@@ -42,23 +45,27 @@ class Network:
     ranges: Ranges
     units: Units
     model: pyo.ConcreteModel
-    ties: list[Tie]  # One for each conduit, and then for each power of a node's pressure that is needed.
+    ties: list[Tie]  # One for each conduit, each power of a node's pressure that is needed, and each machine.
     law: Law  # Of each tie, in model units.
     powers: PressurePowers
+    machines: Machines
 
 
 def network_model(task: Task, ranges: Ranges, units: Units, clock: Clock) -> Network:
     """Least cost that meets demand within the limits and the carbon policy."""
     model = _variables(task, ranges, units)
     powers = PressurePowers(model, task.case, units)
+    machines = Machines(model, task, ranges, units, powers)
     _add_mass_balance(model, task, units, clock)
+    _add_fuel(model, task, units, machines)
     ties = _add_pressure_drops(model, task, units, clock)
-    add_modes(model, task.case, units, powers, clock)
-    _add_emission_cap(model, task, units)
-    _minimize_cost(model, task, units)
-    law = joined(law_of(task.case).scaled(units.flow[: len(ties)], units.drop), powers.law())
-    ties += [Tie(power, model.potential[node]) for (node, _), power in model.power.items()]
-    return Network(task, ranges, units, model, ties, law, powers)
+    add_modes(model, task.case, units, powers, machines, clock)
+    _add_emission_cap(model, task, units, machines)
+    _minimize_cost(model, task, units, machines)
+    law = joined(law_of(task.case).scaled(units.flow[: len(ties)], units.drop), powers.law(), machines.law())
+    ties += [Tie(power, model.potential[node]) for (node, _), power in model.pressure_power.items()]
+    ties += [Tie(head, model.rise[number]) for number, head in model.head.items()]
+    return Network(task, ranges, units, model, ties, law, powers, machines)
 
 
 def _bounded(limits: Any) -> pyo.Var:
@@ -123,6 +130,20 @@ def _add_mass_balance(model: pyo.ConcreteModel, task: Task, units: Units, clock:
         model.balance[index] = sum(float(size / units.balance[index]) * part for size, part in terms) == 0
 
 
+def _add_fuel(model: pyo.ConcreteModel, task: Task, units: Units, machines: Machines) -> None:
+    """withdrawal = fuel · power, for each withdrawal that is a compressor's"""
+    model.burnt = pyo.ConstraintList()
+    burning = {
+        (m.arc, m.direction): term for m, term in zip(machines.each, machines.daily(daily_fuel), strict=True)
+    }
+    for index, fuel in enumerate(task.case.demands):
+        if isinstance(fuel, Fuel):
+            rate, power = burning.get((fuel.arc, fuel.direction), (0.0, model.one))
+            model.burnt.add(
+                model.withdrawal[index] == float(rate / units.exchange[len(model.supply) + index]) * power
+            )
+
+
 def _add_pressure_drops(model: pyo.ConcreteModel, task: Task, units: Units, clock: Clock) -> list[Tie]:
     """drop = π_source − outlet_weight · π_target − misfit. A candidate's drop is tied to them by its mode."""
     case, ties = task.case, []
@@ -139,20 +160,23 @@ def _add_pressure_drops(model: pyo.ConcreteModel, task: Task, units: Units, cloc
     return ties
 
 
-def _add_emission_cap(model: pyo.ConcreteModel, task: Task, units: Units) -> None:
-    """Σ co2 · supply ≤ cap"""
+def _add_emission_cap(model: pyo.ConcreteModel, task: Task, units: Units, machines: Machines) -> None:
+    """Σ co2 · supply + Σ power_co2 · power ≤ cap"""
     model.cap = pyo.ConstraintList()
     if task.cap is not None:
         intensities = (exchange_co2(task.case) * units.exchange / units.emissions).tolist()
         form = [(intensities[index], supply) for index, supply in model.supply.items()]
+        form += [(rate / units.emissions, power) for rate, power in machines.daily(daily_co2)]
         cap = min(task.cap / units.emissions, range_of(form)[1] + 1)
         model.cap.add(sum(intensity * supply for intensity, supply in form) <= cap)
 
 
-def _minimize_cost(model: pyo.ConcreteModel, task: Task, units: Units) -> None:
-    """Σ (cost + tax · co2) · supply + Σ expansion_cost · diameter + Σ build_cost · built"""
+def _minimize_cost(model: pyo.ConcreteModel, task: Task, units: Units, machines: Machines) -> None:
+    """Σ price · supply − Σ value · withdrawal + Σ price · power + the costs of diameters and candidates"""
     case, prices = task.case, (exchange_prices(task) * units.exchange).tolist()
     costs = [prices[index] * supply for index, supply in model.supply.items()]
+    costs += [-prices[len(model.supply) + index] * taken for index, taken in model.withdrawal.items()]
+    costs += [price * power for price, power in machines.daily(partial(daily_cost, tax=task.tax))]
     for index, size in model.size.items():
         costs.append(
             (case.conduits[index].expansion_cost or 0.0) * case.conduits[index].stated_diameter * size

@@ -25,7 +25,7 @@ class PressurePowers:
         )
         self._pressures = self.potential.pressure(limits)
         self.exponent = self.potential.straightest_exponent(self._pressures.max())
-        model.power = pyo.Var(pyo.Any, dense=False)  # By node and exponent: (p / unit)^exponent.
+        model.pressure_power = pyo.Var(pyo.Any, dense=False)  # By node and exponent: (p / unit)^exponent.
 
     def pressures(self, node: int) -> Interval:
         """The model's own limits, in bar."""
@@ -38,12 +38,12 @@ class PressurePowers:
         return low, high
 
     def variable(self, node: int, exponent: float) -> Any:
-        variable = self._model.power[node, exponent]
+        variable = self._model.pressure_power[node, exponent]
         variable.bounds = tuple(((self._pressures[node] / self._units[node]) ** exponent).tolist())
         return variable
 
     def _keys(self) -> tuple[np.ndarray, np.ndarray]:
-        nodes, exponents = np.reshape(list(self._model.power.keys()), (-1, 2)).T
+        nodes, exponents = np.reshape(list(self._model.pressure_power.keys()), (-1, 2)).T
         return nodes.astype(int), exponents
 
     def law(self) -> Law:

@@ -1,5 +1,6 @@
 """The network with a bundle's surrogates in place of its flow laws."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ class SurrogateProblem:
             instance.compiled.program.lower.copy(),
             instance.compiled.program.upper.copy(),
         )
+        heads = instance.columns("head")
+        self.lower[heads] = 0  # Their law is convex only from there.
         flows = instance.system.laws.flow[: len(case.conduits)]
         domains = np.reshape([surrogate.domain[0] for surrogate in self.surrogates], (-1, 2))
         self.lower[flows], self.upper[flows] = domains.T.clip(self.lower[flows], self.upper[flows])
@@ -45,7 +48,10 @@ class SurrogateProblem:
         )
 
     def model(self, formulation: str, lower: np.ndarray, upper: np.ndarray) -> pyo.ConcreteModel:
-        """The MILP within these bounds. Its first columns are the instance's."""
+        """The MILP within these bounds. Its first columns are the instance's.
+
+        A compressor's products are only held by McCormick's planes, which are tight in a narrow box.
+        """
         network, _ = self._instance.fresh_network(lower, upper, self._clock)
         model, count = network.model, len(self.surrogates)
         model.law = pyo.Block(range(len(network.ties)))
@@ -57,11 +63,17 @@ class SurrogateProblem:
             )
             drop = tie.drop + model.misfit[index] if index in model.misfit else tie.drop
             EQUALITIES[formulation](model.law[index], surrogate, inputs, drop, box)
+        model.products = pyo.ConstraintList()
+        for result, first, second, factor in network.machines.products():
+            for (side, a), (other, b) in product(
+                *(zip((1, -1), v.bounds, strict=True) for v in (first, second))
+            ):
+                model.products.add(side * other * (result - factor * (b * first + a * second - a * b)) >= 0)
         return model
 
 
 def _by_chords(law: Law, box: np.ndarray) -> Surrogate:
-    """A bundle has no network for a power of a node's pressure, which only some stations' limits need."""
+    """A bundle has no network for the laws that some stations need: of a pressure's power, or of a head."""
     low, high = box[0]
     knots = np.linspace(low, max(high, low + NARROW), PRESSURE_PIECES + 1 if high - low > 100 * NARROW else 2)
     values = law.drop(knots[:, None])[:, 0]

@@ -1,6 +1,7 @@
 """The limits that hold in each mode of an arc, as linear rows with one binary for each mode."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from math import inf
 from typing import Any
 
@@ -10,6 +11,7 @@ from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.components import Pipe
 from icnn_gpu.gas.modes import FREE, Interval, Mode, modes_of
 from optimize.clock import Clock
+from optimize.model.machines import Machines
 from optimize.model.powers import PressurePowers
 from optimize.model.units import Units
 
@@ -32,7 +34,12 @@ def drop_form(model: pyo.ConcreteModel, case: Case, index: int, units: Units) ->
 
 
 def add_modes(
-    model: pyo.ConcreteModel, case: Case, units: Units, powers: PressurePowers, clock: Clock
+    model: pyo.ConcreteModel,
+    case: Case,
+    units: Units,
+    powers: PressurePowers,
+    machines: Machines,
+    clock: Clock,
 ) -> None:
     """Σₘ lowₘ · modeₘ ≤ form ≤ Σₘ highₘ · modeₘ and Σₘ modeₘ = 1, for each form that a mode limits.
 
@@ -50,7 +57,9 @@ def add_modes(
         )
         if len(modes) > 1:
             model.one_mode.add(sum(choices) == 1)
-        for form, limits in _limited_forms(model, case, index, modes, units, powers):
+        for form, limits in chain(
+            _limited_forms(model, case, index, modes, units, powers), machines.limited_forms(index)
+        ):
             for sign, floors in ((1, [low for low, _ in limits]), (-1, [-high for _, high in limits])):
                 signed = [(sign * coefficient, variable) for coefficient, variable in form]
                 _add_floor(model.switched if len(modes) > 1 else model.limited, signed, floors, choices)

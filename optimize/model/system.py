@@ -7,6 +7,7 @@ import numpy as np
 from optimize.clock import Clock
 from optimize.model.network import Network
 from optimize.solvers.laws import Laws
+from optimize.solvers.products import InletZ, Products
 from optimize.solvers.program import Compiled, Program, compile_model
 
 
@@ -34,6 +35,8 @@ class System:
     laws: Laws
     one: int  # The column that is fixed at 1.
     switched: np.ndarray  # Rows of the form expression ≥ Σ floor · mode.
+    products: Products
+    inlet_z: InletZ
     twins: Twins = NO_TWINS
 
     def with_strong_switches(self, lower: np.ndarray, upper: np.ndarray) -> Program:
@@ -69,4 +72,17 @@ def compile_network(network: Network, clock: Clock) -> tuple[Compiled, System]:
     drop = compiled.indices(law.drop for law in laws)
     arrays = Laws(network.law, flow, drop, size, weight, flow, np.ones(len(laws)))
     one, switched = int(compiled.indices([model.one])[0]), compiled.indices(model.switched.values())
-    return compiled, System(compiled.program.within(lower, upper), arrays, one, switched)
+    machines = network.machines
+    tied = machines.products()
+    result, first, second = (compiled.indices(each[part] for each in tied) for part in range(3))
+    products = Products(result, first, second, np.array([each[3] for each in tied]))
+    for columns in (result, first, second):
+        lower[columns] = lower[columns].clip(min=0)
+    inlets = [machine.inlet for machine in machines.each if machines.has_z]
+    inlet_z = InletZ(
+        compiled.indices(model.inlet_z.values()),
+        compiled.indices(model.potential[inlet] for inlet in inlets),
+        units.potential[inlets],
+        network.powers.potential,
+    )
+    return compiled, System(compiled.program.within(lower, upper), arrays, one, switched, products, inlet_z)

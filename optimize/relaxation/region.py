@@ -35,6 +35,7 @@ class Region:
         self.lower, self.upper = system.program.lower.copy(), system.program.upper.copy()
         self.tangents = NO_MARKS  # At ratios flow / size.
         self.breakpoints = NO_MARKS  # At flows.
+        self.splits = NO_MARKS  # Of the products' first factors.
         self.is_empty = False
         self.rounds = 0  # Of tightening.
         self.propagate()
@@ -63,7 +64,7 @@ class Region:
         return np.array([np.maximum(own[0], anchored[0]), np.minimum(own[1], anchored[1])])
 
     def propagate(self) -> None:
-        """Make the ranges of each law's flow, drop and size agree with each other."""
+        """Make the ranges of each law's flow, drop and size agree, and those of each product."""
         laws = self.system.laws
         sizes = self.size_limits()
         flows = laws.law.flow_at(self.limits(laws.drop)[:, None] * sizes)
@@ -77,3 +78,15 @@ class Region:
         self.narrow(laws.flow, *flows)
         drops = laws.law.drop(flows)[:, None] / sizes
         self.narrow(laws.drop, drops[0].min(axis=0), drops[1].max(axis=0))
+
+        products = self.system.products
+        if len(products):
+            firsts, seconds = self.limits(products.first), self.limits(products.second)
+            self.narrow(products.result, *products.factor * firsts * seconds)
+            least, most = self.limits(products.result) / products.factor
+            for own, (low, high) in ((products.first, seconds), (products.second, firsts)):
+                self.narrow(
+                    own,
+                    least / (high + PADDING),
+                    np.where(low > PADDING, most / low.clip(min=PADDING), self.upper[own]),
+                )

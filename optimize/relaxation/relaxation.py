@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from optimize.relaxation.bilinear import split_products, with_products, with_z_bands
 from optimize.relaxation.pieces import NEGLIGIBLE, Rows, cut_into_pieces
 from optimize.relaxation.region import NARROWEST, Marks, Region
 from optimize.relaxation.rows import (
@@ -42,6 +43,7 @@ class Relaxation:
         )
         rows = (*limit_rows(pieces), chord_rows(pieces), tangent_rows(pieces, *tangents), secant_rows(pieces))
         program = program.with_rows(pieces.matrix(program, *rows))
+        program = with_z_bands(with_products(program, region, split), region)
         self.program = with_shared_directions(
             with_flow_bands(program, region), system, self.breakpoints, above
         )
@@ -66,7 +68,7 @@ class Relaxation:
         )
 
     def refine(self, point: np.ndarray) -> int:
-        """Split the pieces whose drop at `point` is furthest above the law. Returns how many."""
+        """Split the pieces whose drop at `point` is furthest above the law, and the products. Counts them."""
         pieces, most = self._pieces, int(TUNING.split_share * len(self._region.system.laws))
         flow, drop, _, weight = pieces.values_at(point)
         # A drop that a smaller size would explain needs no split: that size costs no more.
@@ -85,7 +87,7 @@ class Relaxation:
         place = np.where(is_curved, place, np.where(distance[0] < distance[1], *kinks))
         can_split = is_curved | np.isfinite(distance).any(axis=0)
         self._region.breakpoints += Marks(pieces.owner[piece], place * pieces.sign[piece])[can_split]
-        return int(can_split.sum())
+        return int(can_split.sum()) + split_products(self._region, point)
 
 
 def _turning(region: Region) -> np.ndarray:

@@ -75,7 +75,7 @@ class Prober:
 
 
 def _targets(region: Region, harmless: float) -> np.ndarray:
-    """The flows of the loosest laws, the loosest first. Tightening other columns does not repay its time."""
+    """The products' factors, and the flows of the loosest laws. Other columns do not repay their time."""
     system, (low, high) = region.system, region.flow_limits()
     at_low, flattest, at_high = system.laws.law.slope(np.array([low, np.clip(0, low, high), high]))
     bend = (
@@ -85,6 +85,14 @@ def _targets(region: Region, harmless: float) -> np.ndarray:
     count = np.count_nonzero(looseness > max(harmless * looseness.max(initial=0), TUNING.least_looseness))
     laws = system.laws[np.argsort(-looseness)[:count]]
     columns = laws.anchor[np.sort(np.unique(laws.anchor, return_index=True)[1])]
+    products = system.products
+    slack = products.factor * np.prod(
+        [np.diff(region.limits(own), axis=0)[0] for own in (products.first, products.second)], axis=0
+    )
+    loose = products[slack > TUNING.least_looseness]
+    rises = np.isin(loose.first, system.laws.drop)  # Each follows its head.
+    factors = np.setdiff1d(np.append(loose.first[~rises], loose.second), columns)
+    columns = np.append(factors, columns)
     return columns[(region.upper - region.lower)[columns] > 2 * NARROWEST]
 
 

@@ -40,7 +40,7 @@ class Polisher:
         self._instance, self._program = instance, instance.compiled.program
         clock.check()
         self._clock = clock.with_grace(grace)
-        self._solver = LocalSolver(self._program, instance.system.laws, self._clock)
+        self._solver = self._new_solver(cautious=False)
         self._modes, self._flows = instance.columns("mode"), instance.columns("flow")
         arcs = np.array([arc for arc, _ in instance.network.model.mode], dtype=int)
         self._arc_of_mode = np.unique(arcs, return_inverse=True)[1]
@@ -55,7 +55,11 @@ class Polisher:
 
     @cached_property
     def _cautious_solver(self) -> LocalSolver:
-        return LocalSolver(self._program, self._instance.system.laws, self._clock, cautious=True)
+        return self._new_solver(cautious=True)
+
+    def _new_solver(self, cautious: bool) -> LocalSolver:
+        system = self._instance.system
+        return LocalSolver(self._program, system.laws, system.products, system.inlet_z, self._clock, cautious)
 
     def polish(self, start: np.ndarray) -> Incumbent | None:
         """The best plan near `start`, trying other modes where a solution sits between two."""

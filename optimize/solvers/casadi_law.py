@@ -5,8 +5,6 @@ from typing import Any
 import casadi
 import numpy as np
 
-from icnn_gpu.laws.law import Law
-
 
 class _Derivative(casadi.Callback):
     """Each output depends on one flow, and its derivative is the `following` callback's."""
@@ -52,9 +50,9 @@ class _Derivative(casadi.Callback):
 
 
 class CalledLaw:
-    """`law` and `within` may be changed between two runs."""
+    """`law` and `within` may be changed between two runs. Only a law's length and derivatives are needed."""
 
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: Any) -> None:
         self.law = law
         self.within: np.ndarray | None = None  # (2, laws). Beyond these flows, the law goes straight on.
         self._drop = _Derivative(self, 0, _Derivative(self, 1, _Derivative(self, 2, None)))

@@ -1,4 +1,4 @@
-"""What SCIP and Gurobi share: programs with products of columns."""
+"""What SCIP and Gurobi share: programs with products and powers of columns."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -25,9 +25,23 @@ class Product:
     at_most: bool = False  # With ≤ in place of =.
 
 
+@dataclass(frozen=True)
+class Power:
+    """(1 + factor · x[first])^exponent = 1 + result_factor · x[result]"""
+
+    factor: float
+    first: int
+    exponent: float
+    result_factor: float
+    result: int
+
+
+Nonlinear = Product | Power
+
+
 def constraints_of(
     program: Program,
-    products: Sequence[Product],
+    products: Sequence[Nonlinear],
     x: Sequence[Any],
     total: Callable[[Iterator[Any]], Any],
     magnitude: Callable[[int], Any],
@@ -48,6 +62,10 @@ def constraints_of(
         if high < np.inf:
             yield form <= high
     for product in clock.watching(products):
+        if isinstance(product, Power):
+            grown = (1 + product.factor * x[product.first]) ** product.exponent
+            yield x[product.result] == (grown - 1) / product.result_factor
+            continue
         second = magnitude(product.second) if product.signed else x[product.second]
         left = product.factor * x[product.first] * second
         right = x[product.result] if product.divisor is None else x[product.result] * x[product.divisor]

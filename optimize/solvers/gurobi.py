@@ -12,7 +12,7 @@ from gurobipy import GRB
 from icnn_gpu.errors import InputError
 from optimize.clock import Clock
 from optimize.solvers.answer import Answer, Tactics
-from optimize.solvers.external import LONGEST_TIME, Product, constraints_of
+from optimize.solvers.external import LONGEST_TIME, Nonlinear, constraints_of
 from optimize.solvers.program import Program
 from optimize.solvers.stopping import run_until_stopped
 
@@ -39,7 +39,7 @@ def silent_environment() -> Iterator[Any]:
 
 
 def solve_with_gurobi(
-    program: Program, products: Sequence[Product], clock: Clock, gap: float, tactics: Tactics
+    program: Program, products: Sequence[Nonlinear], clock: Clock, gap: float, tactics: Tactics
 ) -> Answer:
     with silent_environment() as environment, gurobipy.Model(env=environment) as model:
         x = _load(model, program, products, clock)
@@ -67,7 +67,7 @@ def solve_with_gurobi(
         return Answer(bound if abs(bound) < GRB.INFINITY else -np.inf, point, finished)
 
 
-def _load(model: Any, program: Program, products: Sequence[Product], clock: Clock) -> list[Any]:
+def _load(model: Any, program: Program, products: Sequence[Nonlinear], clock: Clock) -> list[Any]:
     x = [
         model.addVar(low, high, cost, GRB.INTEGER if integer else GRB.CONTINUOUS)
         for cost, low, high, integer in clock.watching(program.columns())

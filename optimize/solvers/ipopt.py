@@ -11,6 +11,7 @@ from scipy import sparse
 from optimize.clock import Clock
 from optimize.solvers.casadi_law import CalledLaw
 from optimize.solvers.laws import Laws
+from optimize.solvers.products import InletZ, Products
 from optimize.solvers.program import Program
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
@@ -55,15 +56,28 @@ class LocalSolver:
     interior-point method needs room between inequalities.
     """
 
-    def __init__(self, program: Program, laws: Laws, clock: Clock, cautious: bool = False) -> None:
+    def __init__(
+        self,
+        program: Program,
+        laws: Laws,
+        products: Products,
+        inlet_z: InletZ,
+        clock: Clock,
+        cautious: bool = False,
+    ) -> None:
         """A `cautious` solver lowers its barrier step by step. That is slower, and stalls in other places."""
         self._program, self._laws, self._stopper = program, laws, _Stopper(clock)
+        self._products, self._inlet_z, self._count = (
+            products,
+            inlet_z,
+            len(laws) + len(products) + len(inlet_z),
+        )
         self._known = program.integer | (program.lower == program.upper)
         rows = self._merge_rows()
         # A parabola is written out, which is faster than calling back.
         self._called = CalledLaw(laws.law) if np.isnan(laws.law.resistance).any() else None
         symbol = (casadi.MX if self._called else casadi.SX).sym
-        x, slack = symbol("x", program.width), symbol("slack", len(laws), 2)
+        x, slack = symbol("x", program.width), symbol("slack", self._count, 2)
         cost, penalty = symbol("cost", program.width), symbol("penalty")
         flow, drop, size = (x[columns.tolist(), 0] for columns in (laws.flow, laws.drop, laws.size))
         size = size * casadi.DM(laws.sized * 1.0) + casadi.DM(~laws.sized * 1.0)
@@ -71,6 +85,16 @@ class LocalSolver:
             self._called(flow) if self._called else casadi.DM(laws.law.resistance) * flow * casadi.fabs(flow)
         )
         misfit = drop - (law / size if laws.sized.any() else law)
+        if len(products):  # Their heads have laws that are called back, so the symbols suit a callback.
+            result, first, second = (
+                x[own.tolist(), 0] for own in (products.result, products.first, products.second)
+            )
+            misfit = casadi.vertcat(misfit, result - casadi.DM(products.factor) * first * second)
+        if len(inlet_z):
+            self._z = CalledLaw(inlet_z)
+            misfit = casadi.vertcat(
+                misfit, x[inlet_z.result.tolist(), 0] - self._z(x[inlet_z.inlet.tolist(), 0])
+            )
         problem = {
             "x": casadi.vertcat(x, casadi.vec(slack)),
             "p": casadi.vertcat(cost, penalty),
@@ -182,12 +206,12 @@ class LocalSolver:
         start: np.ndarray,
         pieces: np.ndarray | None = None,
     ) -> LocalSolution:
-        program, count, flows = self._program, len(self._laws), self._laws.flow
+        program, count, flows = self._program, self._count, self._laws.flow
         if pieces is not None:
             lower, upper = lower.copy(), upper.copy()
             lower[flows], upper[flows] = pieces.clip(lower[flows], upper[flows])
         upper = np.where(upper - lower < 1e-12, lower, upper)
-        misfit = start[self._laws.drop] - self._laws.drops_at(start)
+        misfit = self._misfits(start)
         answer = self._solver(
             x0=np.concatenate([start, (-misfit).clip(min=0), misfit.clip(min=0)]),
             p=np.append(cost * ~self._known, penalty or 0.0),
@@ -199,6 +223,10 @@ class LocalSolver:
         point = answer["x"].full()[: program.width, 0].clip(lower[: program.width], upper[: program.width])
         return LocalSolution(point, self.violation(point), self._solver.stats()["return_status"] in CONVERGED)
 
+    def _misfits(self, point: np.ndarray) -> np.ndarray:
+        others = [ties.misfits(point) for ties in (self._products, self._inlet_z) if len(ties)]
+        return np.concatenate([point[self._laws.drop] - self._laws.drops_at(point), *others])
+
     def violation(self, point: np.ndarray) -> float:
-        misfit = np.abs(point[self._laws.drop] - self._laws.drops_at(point)).max(initial=0)
+        misfit = np.abs(self._misfits(point)).max(initial=0)
         return float(np.nan_to_num(np.maximum(misfit, self._program.violation(point)), nan=np.inf))

@@ -8,7 +8,7 @@ import numpy as np
 from icnn_gpu.errors import InputError
 from optimize.clock import Clock, OutOfTime
 from optimize.solvers.answer import Answer, Tactics
-from optimize.solvers.external import Product
+from optimize.solvers.external import Nonlinear
 from optimize.solvers.highs import solve_with_highs
 from optimize.solvers.program import Program
 
@@ -40,7 +40,7 @@ def solve_milp(
 
 def solve_with_products(
     program: Program,
-    products: Sequence[Product],
+    products: Sequence[Nonlinear],
     solver: str,
     clock: Clock,
     gap: float,

@@ -9,7 +9,7 @@ import pyscipopt
 
 from optimize.clock import Clock
 from optimize.solvers.answer import Answer, Tactics
-from optimize.solvers.external import LONGEST_TIME, Product, constraints_of
+from optimize.solvers.external import LONGEST_TIME, Nonlinear, constraints_of
 from optimize.solvers.program import Program
 from optimize.solvers.stopping import run_until_stopped
 
@@ -18,7 +18,7 @@ FINISHED, STOPPED_EARLY = ("optimal", "gaplimit"), ("timelimit", "userinterrupt"
 
 
 def solve_with_scip(
-    program: Program, products: Sequence[Product], clock: Clock, gap: float, tactics: Tactics
+    program: Program, products: Sequence[Nonlinear], clock: Clock, gap: float, tactics: Tactics
 ) -> Answer:
     model = pyscipopt.Model()
     model.hideOutput()
