@@ -51,6 +51,9 @@ class Result:
     tax_cost: float | None = None
     pipe_cost: float | None = None
     build_cost: float | None = None
+    power_cost: float | None = None
+    demand_value: float | None = None  # It is taken off the objective.
+    emission_sources: Mapping[str, float] | None = None
     built: tuple[str, ...] | None = None
     built_parts: tuple[Mapping[str, str], ...] | None = None  # The same, each with its kind and id.
     reason: Mapping[str, Any] | None = None  # Why there is no plan, as data.

@@ -10,6 +10,7 @@ from icnn_gpu.bundle.matching import require_match
 from icnn_gpu.bundle.pipes import with_learned_laws
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import ARC_TABLES, Case
+from icnn_gpu.gas.compression import with_fuel
 from icnn_gpu.laws.choice import is_parabolic
 from optimize.clock import Clock
 from optimize.law_report import law_findings
@@ -123,7 +124,7 @@ def solve_task(
         )
 
     with clock.catching_interrupts():
-        answer = imbalance(task.case) or run_method()
+        answer = imbalance(with_fuel(task.case)) or run_method()
         if isinstance(answer, Outcome) and not answer.incumbent and answer.bound == math.inf:
             found = explain(task, clock)
             answer = found if isinstance(found, Reason) else Outcome(found, remark=REFUTED)
@@ -218,7 +219,9 @@ def _findings(task: Task, outcome: Outcome, settings: Settings, clock: Clock) ->
         "nodes": {name: {**state, "price": price} for (name, state), price in nodes},
         "message": " ".join([*sentences, outcome.remark]).strip(),
         "objective": plan.objective,
+        "demand_value": checked.demand_value,
         "emissions": checked.emissions,
+        "emission_sources": None if checked.emissions is None else checked.emission_sources,
         "residual": checked.residual,
         "carbon_price": prices.carbon,
     }

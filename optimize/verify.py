@@ -9,13 +9,14 @@ from icnn_gpu.gas.case import ARC_TABLES, Case
 from icnn_gpu.gas.components import Arc, FixedLoss, Pipe, ShortPipe, Station, Valve
 from optimize.result import Table
 from optimize.task import Task
-from optimize.verify_law import allowed_drops, potential_at
+from optimize.verify_law import allowed_drops, potential_at, power_of
 
 # Each is a share of the plan's own values at that place, never of a limit.
 LAW_TOLERANCE = 1e-6  # Of the higher squared pressure at a pipe's ends.
 PRESSURE_TOLERANCE = 1e-6
 FLOW_TOLERANCE = 1e-7  # Of the largest flow at a node; or of the emissions.
 SIZE_TOLERANCE = 1e-7
+POWER_TOLERANCE = 1e-6  # Of the limit, and of the power that the flow would take at twice the pressure.
 NO_FLOW = 1e-9  # Of all that the case forces in or out: the tolerance where nothing flows.
 LOWEST_PRESSURE = 1.0  # bar. Nearer to a vacuum, tolerances stop shrinking.
 EXCESSIVE = 100  # A flow or squared pressure beyond this multiple of what is needed earns no more tolerance.
@@ -30,6 +31,12 @@ class Verdict:
     residual: float  # Of the flow law, as a share of the higher squared pressure at the pipe's ends.
     emissions: float | None
     costs: dict[str, float]
+    demand_value: float
+    emission_sources: dict[str, float]
+
+    @property
+    def objective(self) -> float:
+        return sum(self.costs.values()) - self.demand_value
 
 
 class Tolerances:
@@ -67,9 +74,9 @@ def verify_plan(task: Task, tables: Mapping[str, Table]) -> Verdict:
     pressure = {node.id: tables["nodes"][node.id]["pressure"] for node in case.nodes}
     potential = {node: potential_at(case.gas, own) for node, own in pressure.items()}
     surplus: dict[str, float] = defaultdict(float)
-    costs = dict.fromkeys(("supply_cost", "tax_cost", "pipe_cost", "build_cost"), 0.0)
+    costs = dict.fromkeys(("supply_cost", "tax_cost", "pipe_cost", "build_cost", "power_cost"), 0.0)
     excesses: list[tuple[str, float, float]] = []
-    residual = emissions = emission_tolerance = 0.0
+    residual = emissions = emission_tolerance = demand_value = power_emissions = fuel = 0.0
 
     for supply in case.supplies:
         flow = tables["supplies"][supply.id]["flow"]
@@ -86,6 +93,29 @@ def verify_plan(task: Task, tables: Mapping[str, Table]) -> Verdict:
             (f"demand {demand.id}", _outside(flow, demand.min, demand.max), allowed.flow(demand.node))
         )
         surplus[demand.node] -= flow
+        demand_value += demand.value * flow
+    for station in case.compressors:
+        flow = tables["compressors"][station.id]["flow"]
+        inlet, outlet = (station.source, station.target) if flow >= 0 else (station.target, station.source)
+        power = power_of(station, case.gas, flow, pressure[inlet], pressure[outlet])
+        accuracy = POWER_TOLERANCE * power_of(station, case.gas, abs(flow) + allowed.flow(inlet), 1.0, 2.0)
+        if station.power_max < math.inf:
+            excesses.append(
+                (
+                    f"power of {station.id}",
+                    power - station.power_max,
+                    accuracy + POWER_TOLERANCE * station.power_max,
+                )
+            )
+        surplus[inlet] -= (burnt := station.fuel * 24 * power / 1e6)
+        costs["power_cost"] += station.power_cost * 24 * power / 1e3
+        fuel, power_emissions = fuel + burnt, power_emissions + station.power_co2 * 24 * power / 1e6
+        emission_tolerance += station.power_co2 * 24 * accuracy / 1e6
+    # The gas mixes, so fuel is given the supplies' mean intensity.
+    supplied = sum(max(tables["supplies"][supply.id]["flow"], 0.0) for supply in case.supplies)
+    by_fuel = emissions * fuel / supplied if supplied else 0.0
+    sources = {"delivered_gas": emissions - by_fuel, "fuel_gas": by_fuel, "electricity": power_emissions}
+    emissions += power_emissions
     costs["tax_cost"] = (task.tax or 0.0) * emissions
     if task.cap is not None:
         excesses.append(("the cap", _outside(emissions, -math.inf, task.cap), emission_tolerance))
@@ -120,7 +150,7 @@ def verify_plan(task: Task, tables: Mapping[str, Table]) -> Verdict:
         )
         excesses.append((f"balance at {node.id}", abs(surplus[node.id] - node.demand), allowed.flow(node.id)))
     faults = [f"{what} is off by {excess:.3g}" for what, excess, most in excesses if not excess <= most]
-    return Verdict(faults, residual, emissions if case.has_co2 else None, costs)
+    return Verdict(faults, residual, emissions if case.has_co2 else None, costs, demand_value, sources)
 
 
 def _outside(value: float, low: float, high: float) -> float:

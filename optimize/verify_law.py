@@ -1,10 +1,10 @@
-"""The flow laws once more, for the check of a plan. This shares no code with `icnn_gpu.laws`."""
+"""The flow laws and the compressors' power once more, for the check of a plan. The models use none of it."""
 
 import math
 from bisect import bisect
 
 from icnn_gpu.gas import physics
-from icnn_gpu.gas.components import Pipe
+from icnn_gpu.gas.components import Compressor, Pipe
 from icnn_gpu.gas.compressibility import compressibility_of
 from icnn_gpu.gas.fitted import FittedPipe
 from icnn_gpu.gas.physics import Gas
@@ -70,3 +70,20 @@ def allowed_drops(pipe: Pipe, gas: Gas, flow: float, size: float = 1.0) -> tuple
         uphill = math.expm1(pipe.slope) / pipe.slope if pipe.slope else 1
         drop = flow * abs(flow) * _bend(pipe, gas, max(abs(flow), 1e-100)) * uphill / (pipe.omega * size)
     return drop + below, drop + above
+
+
+def power_of(compressor: Compressor, gas: Gas, flow: float, inlet: float, outlet: float) -> float:
+    """In MW"""
+    if not (flow and outlet > inlet > 0):
+        return 0.0
+    z = gas.power_z or compressibility_of(gas)(inlet)
+    gas_constant = physics.GAS_CONSTANT / (gas.specific_gravity * physics.AIR_MOLAR_MASS)
+    work = (
+        z
+        * gas_constant
+        * gas.temperature
+        * gas.kappa
+        / (gas.kappa - 1)
+        * ((outlet / inlet) ** (1 - 1 / gas.kappa) - 1)
+    )
+    return abs(flow) / 86400 * gas.reference_density * work / compressor.efficiency

@@ -24,6 +24,7 @@ UNITS = {
     **dict.fromkeys(("drop_min", "drop_max", "drop_max backward", "drop"), BAR),
     **dict.fromkeys((*_STATION_PRESSURES, *_PIPE_PRESSURES), BAR),
     **dict.fromkeys(("cut_off", "min", "max", "flow_min", "flow_max", "backward", "forward"), FLOW),
+    "power_max": "MW",
 }
 KINDS = tuple(UNITS)
 # Added to a break's size, which is a share of its limit, so that these count as the worst.

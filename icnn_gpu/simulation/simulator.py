@@ -1,20 +1,24 @@
 """The states and verdicts of a controlled network, for any demands and with any arc taken out."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from icnn_gpu.simulation.circuit import Circuit, Solution
 from icnn_gpu.simulation.controls import Controls
+from icnn_gpu.simulation.drives import Drives
 from icnn_gpu.simulation.kernel.lanes import WIDTH
 from icnn_gpu.simulation.kernel.selection import Backend
 from icnn_gpu.simulation.limits import Limits
 from icnn_gpu.simulation.network import Network
-from icnn_gpu.simulation.states import States, merged
+from icnn_gpu.simulation.states import Breaks, States, Verdict, merged
 from icnn_gpu.simulation.switching import Switches
 
 KEPT_ARCS = 2**18  # In all the circuits that are kept for later chunks.
+FUEL_ROUNDS = 30
+SETTLED_FUEL = 0.1  # Of the flow that counts as none.
 
 
 def _alike(choices: np.ndarray) -> Iterator[np.ndarray]:
@@ -34,6 +38,7 @@ class Simulator:
         self.backend, self.network = backend, Network(controls)
         self.limits = Limits(self.network)
         self._switches = Switches(self.network, self.limits)
+        self.drives = Drives(self.network, self.limits)
         self.intact = Circuit(self.network, self.limits, self.network.first_row, backend.solve, None)
         width = len(controls.case.nodes) + len(controls.case.arcs)
         self._circuit = lru_cache(max(KEPT_ARCS // width, 2 * backend.threads))(self._new_circuit)
@@ -54,7 +59,32 @@ class Simulator:
         return [self.network.settings[row].mode for row in rows]
 
     def states(self, demands: np.ndarray, outage: int | None = None) -> States:
-        """`demands` is (scenarios, nodes), and `outage` an arc's position."""
+        """`demands` is (scenarios, nodes), and `outage` an arc's position.
+
+        Fuel gas is a demand that depends on the state. It is small, so repeating the solve settles it.
+        """
+        if not self.drives.burns_fuel:
+            return self.drives.judged(self._states(demands, outage))
+        fuel = self.drives.usual_fuel
+        for _ in range(FUEL_ROUNDS):
+            states = self._states(demands + fuel, outage)
+            before, fuel = (
+                fuel,
+                np.where(states.has_state[:, None], self.drives.fuel(states.pressure, states.flow), fuel),
+            )
+            if not (
+                is_moving := np.abs(fuel - before).max(axis=1) > SETTLED_FUEL * self.limits.no_flow
+            ).any():
+                break
+        states = self.drives.judged(states)
+        for values in (states.pressure, states.flow, states.supply):
+            values[is_moving] = np.nan
+        states.has_state[is_moving], states.verdict[is_moving] = False, Verdict.UNSOLVED
+        return replace(
+            states, breaks=Breaks(*(each[~is_moving[states.breaks.scenario]] for each in states.breaks))
+        )
+
+    def _states(self, demands: np.ndarray, outage: int | None) -> States:
         switches, waiting, parts = self._switches, np.arange(len(demands)), []
         choices = np.zeros((len(demands), len(switches.arcs)), np.int8)
         turns = np.zeros(choices.shape, np.int16)

@@ -12,12 +12,14 @@ import numpy as np
 from scipy import sparse
 
 from icnn_gpu.gas.case import ARC_TABLES
+from icnn_gpu.gas.compression import daily_co2, daily_cost, daily_fuel
 from icnn_gpu.gas.modes import Interval, Mode, modes_of
 from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.gas.topology import arc_ends, exchange_nodes, stated_exchanges
 from icnn_gpu.laws.choice import law_of
 from optimize.model.instance import mode_name
 from optimize.model.merit import exchange_co2, exchange_prices
+from optimize.prices.drives import drives_of
 from optimize.result import Table
 from optimize.task import Task
 from optimize.verify import Tolerances
@@ -45,7 +47,7 @@ def _limit(form: Mapping[int, float], value: float, limits: Interval, accuracy: 
 
 
 class Tangent:
-    """Its columns are the arcs' flows, the potentials, the exchanges and the sizes, in that order."""
+    """Its columns are the arcs' flows, the potentials, the exchanges, the sizes and the compressors' MW."""
 
     def __init__(self, task: Task, tables: Mapping[str, Table]) -> None:
         case = task.case
@@ -71,7 +73,13 @@ class Tangent:
             / abs(self.states[i]["flow"])
             for i in self._sized
         ]
-        self.cost = np.concatenate([np.zeros(self._first_exchange), exchange_prices(task), size_costs])
+        self._drives = dict(
+            enumerate(drives_of(case, self.states, self._pressure), self._first_size + len(self._sized))
+        )
+        power_costs = [daily_cost(drive.compressor, task.tax) for drive in self._drives.values()]
+        self.cost = np.concatenate(
+            [np.zeros(self._first_exchange), exchange_prices(task), size_costs, power_costs]
+        )
 
     def is_idle(self, arc: int) -> bool:
         return abs(self.states[arc]["flow"]) <= TOUCHING * self._flow_accuracy(arc)
@@ -101,18 +109,25 @@ class Tangent:
             forms[source][arc], forms[target][arc] = -1.0, 1.0
         for column, node in enumerate(exchange_nodes(self._task.case), self._first_exchange):
             forms[node][column] = 1.0
+        for column, drive in self._drives.items():
+            forms[drive.inlet][column] = -daily_fuel(drive.compressor)
         return [Limit(form) for form in forms]
 
     def _cap(self) -> Limit:
         case, co2 = self._task.case, exchange_co2(self._task.case)
         form = dict(enumerate(co2.tolist(), self._first_exchange))
-        if self._task.cap is None or not co2.any():
+        form |= {column: daily_co2(drive.compressor) for column, drive in self._drives.items()}
+        if self._task.cap is None or not any(form.values()):
             return Limit(form, inf, inf)
         accuracy = sum(abs(s.co2 or 0.0) * self._allowed.flow(s.node) for s in case.supplies)
-        return _limit(form, float(co2 @ self._exchange), (-inf, self._task.cap), accuracy)
+        accuracy += sum(form[column] * drive.accuracy for column, drive in self._drives.items())
+        emitted = float(co2 @ self._exchange) + sum(
+            form[column] * d.power for column, d in self._drives.items()
+        )
+        return _limit(form, emitted, (-inf, self._task.cap), accuracy)
 
     def _laws(self) -> Iterator[Limit]:
-        """δπ_source − outlet_weight · δπ_target = slope · (δflow ∓ δsize / 2)"""
+        """δπ_source − outlet_weight · δπ_target = slope · (δflow ∓ δsize / 2), and then the drives' power"""
         conduits, slopes = self._task.case.conduits, {}
         flows = np.array([state["flow"] for state in self.states[: len(conduits)]], dtype=float)
         law = law_of(self._task.case)
@@ -133,11 +148,21 @@ class Tangent:
                 if index in sizes:
                     form[sizes[index]] = np.sign(self.states[index]["flow"]) * slope / 2
                 yield Limit(form)
+        for column, drive in self._drives.items():
+            ends = {
+                self._first_pressure + drive.inlet: drive.by_inlet,
+                self._first_pressure + drive.outlet: drive.by_outlet,
+            }
+            yield Limit(
+                {column: -1.0, drive.arc: drive.by_flow} | {end: unit * by for end, by in ends.items()}
+            )
 
     def _limits(self) -> Iterator[Limit]:
         case = self._task.case
         for index, node in enumerate(case.nodes):
             yield self._pressure_limit(index, (node.p_min, node.p_max))
+        for column, drive in self._drives.items():
+            yield _limit({column: 1.0}, drive.power, (-inf, drive.compressor.power_max), drive.accuracy)
         parts = zip(case.supplies + case.demands, self._exchange, stated_exchanges(case), strict=True)
         for column, (part, value, limits) in enumerate(parts, self._first_exchange):
             yield _limit({column: 1.0}, value, limits, self._allowed.flow(part.node))

@@ -11,7 +11,7 @@ from optimize.verify import Tolerances
 
 NEAR = 10  # Within this multiple of the check's tolerance, a limit binds.
 RATIO_TOLERANCE = 1e-6
-UNITS = {"p": " bar", "inlet_p": " bar", "outlet_p": " bar", "drop": " bar", "d": " mm"}
+UNITS = {"p": " bar", "inlet_p": " bar", "outlet_p": " bar", "drop": " bar", "d": " mm", "power": " MW"}
 Reading = tuple[str, float, float]  # The stem of a pair of columns, the plan's value and its tolerance.
 
 
@@ -35,7 +35,7 @@ def binding_limits(case: Case, tables: Mapping[str, Table], sized: bool) -> list
         {"kind": kind_of(table), "id": part.id, "limit": stem + side, "value": limit}
         for table, part, (stem, value, tolerance) in readings
         for side in ("min", "max")
-        if math.isfinite(limit := getattr(part, stem + side))
+        if math.isfinite(limit := getattr(part, stem + side, math.inf))
         and abs(value - limit) <= NEAR * tolerance
         and (limit or stem == "p_")  # That an idle part carries nothing is no news.
     ]
@@ -52,6 +52,8 @@ def _arc_readings(
         yield from (("p_", end, allowed.pressure(end)) for end in {inlet, outlet} if end)
         if sized and arc.d_min:
             yield "d_", state["diameter"], RATIO_TOLERANCE * state["diameter"]
+    if state.get("power"):
+        yield "power_", state["power"], RATIO_TOLERANCE * state["power"]
     if isinstance(arc, Station) and state["mode"] in ("active", "reversed"):
         inlet, outlet = (inlet, outlet) if state["mode"] == "active" else (outlet, inlet)
         yield "inlet_p_", inlet, allowed.pressure(inlet)

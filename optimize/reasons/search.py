@@ -46,7 +46,7 @@ def _as_plan_of(task: Task, found: Incumbent) -> Incumbent | None:
         "supplies": {s.id: found.plan.tables["supplies"][s.id] for s in task.case.supplies},
     }
     verdict = verify_plan(task, tables)
-    cost = sum(verdict.costs.values())
+    cost = verdict.objective
     return None if verdict.faults else replace(found, plan=Plan(tables, cost, abs(cost), abs(cost) or 1.0))
 
 

@@ -5,23 +5,28 @@ from dataclasses import replace
 from typing import Any
 
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.components import Pipe, Supply
+from icnn_gpu.gas.components import Compressor, Pipe, Supply
 from icnn_gpu.gas.topology import stated_exchanges
 from optimize.model.narrowing import with_arcs
 from optimize.task import Task
 
 
-def _with_free_construction(task: Task, supplies: tuple[Supply, ...]) -> Task:
+def _with_only_these_costs(task: Task, supplies: tuple[Supply, ...], by_co2: bool) -> Task:
     def free(arc: Any) -> Any:
         arc = replace(arc, build_cost=0.0) if arc.is_candidate else arc
+        if isinstance(arc, Compressor):  # Its cost in k€ is then its CO₂ in kt.
+            return replace(arc, power_cost=by_co2 * arc.power_co2 / 1e3)
         return replace(arc, expansion_cost=0.0) if isinstance(arc, Pipe) and arc.expansion_cost else arc
 
-    return Task(replace(with_arcs(task.case, free), supplies=supplies), task.problem)
+    demands = tuple(replace(demand, value=0.0) for demand in task.case.demands)
+    return Task(replace(with_arcs(task.case, free), supplies=supplies, demands=demands), task.problem)
 
 
 def least_emissions_task(task: Task) -> Task:
     """The task whose objective is the emissions."""
-    return _with_free_construction(task, tuple(replace(s, cost=s.co2 or 0.0) for s in task.case.supplies))
+    return _with_only_these_costs(
+        task, tuple(replace(s, cost=s.co2 or 0.0) for s in task.case.supplies), by_co2=True
+    )
 
 
 def reliefs(case: Case) -> list[Supply]:
@@ -47,4 +52,4 @@ def reliefs(case: Case) -> list[Supply]:
 def relief_task(task: Task) -> Task:
     """The task whose objective is the demand that is shed, plus the forced supply that is curtailed."""
     free = (replace(supply, cost=0.0) for supply in task.case.supplies)
-    return _with_free_construction(task, (*free, *reliefs(task.case)))
+    return _with_only_these_costs(task, (*free, *reliefs(task.case)), by_co2=False)

@@ -10,7 +10,7 @@ from icnn_gpu.console import printable
 from icnn_gpu.gas.case import Case
 from optimize.report import charts
 from optimize.report.network_map import WIDTH, binding_limit, colour, network_map
-from optimize.report.text import figures, heading, resized_pipes, what_is_built
+from optimize.report.text import figures, heading, resized_pipes, what_is_built, working_compressors
 from optimize.result import Result
 
 SUPPLIES_SHOWN = 40
@@ -73,6 +73,7 @@ def plan_page(case: Case, result: Result) -> str:
         mix=_supply_mix(case, result),
         binding=binding,
         built=what_is_built(result),
+        compressors=working_compressors(case, result),
         resized=resized_pipes(case, result),
         progress=charts.line_chart(progress, "seconds", "k€ a day", stepped=True),
     )

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from math import inf
 
 from icnn_gpu.console import format_table
 from icnn_gpu.gas.case import Case
@@ -11,11 +12,15 @@ from optimize.result import Progress, Result
 FRONTIER_COLUMNS = ("cap", "emissions", "objective", "carbon_price", "gap", "status")
 ROWS_SHOWN = 25
 IDLE_SHARE = 1e-8  # Of the largest supply. A smaller flow is the solver's noise.
+IDLE_RISE = 1e-6  # Of a compressor's ratio.
+COMPRESSOR_COLUMNS = ("compressor", "flow", "ratio", "MW", "power_max", "fuel")
 FIGURES = (
     ("objective", "Cost", ",.3f", "k€ a day"),
     ("supply_cost", "Supply cost", ",.3f", "k€ a day"),
     ("pipe_cost", "Pipe cost", ",.3f", "k€ a day"),
     ("build_cost", "Construction cost", ",.3f", "k€ a day"),
+    ("power_cost", "Power cost", ",.3f", "k€ a day"),
+    ("demand_value", "Value of demand", ",.3f", "k€ a day"),
     ("tax_cost", "Carbon tax", ",.3f", "k€ a day"),
     ("surrogate_objective", "Before the polish", ",.3f", "k€ a day"),
     ("bound", "Lower bound", ",.3f", "k€ a day"),
@@ -35,13 +40,24 @@ def heading(result: Result) -> str:
 def figures(result: Result) -> list[tuple[str, str, str]]:
     """The label, number and unit of each figure that applies."""
     one_cost = all(cost is None for cost in (result.pipe_cost, result.build_cost, result.tax_cost))
+    one_cost &= not (result.power_cost or result.demand_value)
+    hidden = {name for name in ("power_cost", "demand_value") if not getattr(result, name)}
     shown = []
     for name, label, form, unit in FIGURES:
         value = getattr(result, name)
-        if value is not None and not (one_cost and name == "supply_cost"):
+        if value is not None and name not in hidden and not (one_cost and name == "supply_cost"):
             shown.append(
                 (label, format(value, ".7g" if form == ",.3f" and abs(value) < 1000 else form), unit)
             )
+    for source, label in (("fuel_gas", "Of fuel gas"), ("electricity", "Of electricity")):
+        if emitted := (result.emission_sources or {}).get(source):
+            shown.insert(
+                [row[0] for row in shown].index("Emissions") + 1, (label, f"{emitted:.4g}", "kt a day")
+            )
+    if result.law != "rough" or result.law_error is not None:
+        shown.append(
+            ("Flow law", result.law, "" if result.law_error is None else f"within {result.law_error:.2g} bar")
+        )
     if result.reliability and result.reliability["share"] is not None:
         seen = result.reliability
         interval = "({:.2%} to {:.2%})".format(*seen["interval"])
@@ -60,6 +76,20 @@ def resized_pipes(case: Case, result: Result) -> dict[str, tuple[float, float]]:
     planned = {name: state["diameter"] for name, state in (result.pipes or {}).items()}
     pairs = {pipe.id: (pipe.diameter, planned[pipe.id]) for pipe in case.pipes if pipe.diameter and planned}
     return {name: (old, new) for name, (old, new) in pairs.items() if abs(new / old - 1) > 1e-3}
+
+
+def working_compressors(
+    case: Case, result: Result
+) -> list[tuple[str, float, float, float, float | None, float]]:
+    """The id, flow, ratio, power, power limit and fuel of each whose power counts, the strongest first."""
+    counted = (c for c in case.compressors if c.fuel or c.power_cost or c.power_co2 or c.power_max < inf)
+    states = [(c, result.compressors[c.id]) for c in counted] if result.compressors else []
+    rows = [
+        (c.id, s["flow"], s["ratio"], s["power"], c.power_max if c.power_max < inf else None, s["fuel"])
+        for c, s in states
+        if (s["ratio"] or 0) > 1 + IDLE_RISE and s["power"]
+    ]
+    return sorted(rows, key=lambda row: -row[3])
 
 
 def _short_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:
@@ -81,6 +111,7 @@ def plan_summary(case: Case, result: Result) -> str:
         idle = IDLE_SHARE * max(abs(row[1]) for row in flows)
         used = [row for row in flows if abs(row[1]) > idle]
         lines += _short_table(("supply", "flow", "max", "cost", "co2"), used)
+    lines += _short_table(COMPRESSOR_COLUMNS, working_compressors(case, result))
     resized = [(name, old, round(new, 1)) for name, (old, new) in resized_pipes(case, result).items()]
     return "\n".join(lines + _short_table(("pipe", "stated diameter", "planned"), resized))
 
@@ -92,7 +123,9 @@ def frontier_rows(points: Sequence[Result]) -> list[list[object]]:
 def frontier_summary(points: Sequence[Result]) -> str:
     if points[0].objective is None:
         return points[0].message
-    return "\n".join([format_table(FRONTIER_COLUMNS, frontier_rows(points)), *points[0].warnings])
+    beyond = dict.fromkeys(name for point in points for name in point.beyond_readings or ())
+    notes = [f"Some of these plans leave the measured range of: {', '.join(beyond)}."] if beyond else []
+    return "\n".join([format_table(FRONTIER_COLUMNS, frontier_rows(points)), *notes, *points[0].warnings])
 
 
 @contextmanager

@@ -22,9 +22,9 @@ def swings(simulator: Simulator, scenarios: Scenarios) -> dict[Limit, float]:
     def excesses(demands: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         states = simulator.states(demands)
         found = list(simulator.intact.judge.excesses(states.pressure, states.flow, states.supply))
-        return np.concatenate([own["code"] for own, _ in found]), np.hstack([each for _, each in found])[
-            states.has_state
-        ]
+        codes, over = simulator.drives.excess(states.pressure, states.flow)
+        values = np.hstack([*(each for _, each in found), over])
+        return np.concatenate([*(own["code"] for own, _ in found), codes]), values[states.has_state]
 
     codes, nominal = excesses(simulator.network.demand[None])
     squares, count = np.zeros(len(codes)), 0

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from icnn_gpu.gas.case import ARC_TABLES, TABLES
-from icnn_gpu.gas.components import Arc, Pipe, Station
+from icnn_gpu.gas.components import Arc, Compressor, Pipe, Station
+from icnn_gpu.gas.compression import daily_co2, daily_cost, drive_state
+from icnn_gpu.gas.physics import Gas
 from icnn_gpu.simulation.limits import Limit
 from icnn_gpu.simulation.states import States, Verdict
 from optimize.result import FORMAT_VERSION, kind_of
@@ -40,7 +42,7 @@ def or_none(value: float) -> float | None:
     return float(value) + 0.0 if math.isfinite(value) else None
 
 
-def _arc_row(arc: Arc, mode: str, flow: float, before: float, after: float) -> dict[str, Any]:
+def _arc_row(gas: Gas, arc: Arc, mode: str, flow: float, before: float, after: float) -> dict[str, Any]:
     if isinstance(arc, Station) and mode == "bypass" and not arc.can_bypass and flow > 0:
         mode = "active" if arc.ratio_min <= 1 <= arc.ratio_max else mode  # At a ratio of 1.
     row: dict[str, Any] = {"flow": flow + 0.0}
@@ -48,6 +50,8 @@ def _arc_row(arc: Arc, mode: str, flow: float, before: float, after: float) -> d
     if isinstance(arc, Station):
         inlet, outlet = (after, before) if mode == "reversed" else (before, after)
         row["ratio"] = or_none(outlet / inlet) if inlet and mode not in ("closed", "unbuilt") else None
+    if isinstance(arc, Compressor):
+        row |= drive_state(gas, arc, flow, before, after)
     return row | ({"built": mode != "unbuilt"} if arc.is_candidate else {})
 
 
@@ -63,7 +67,7 @@ def state_tables(setup: Setup, states: States, scenario: int) -> dict[str, Any]:
         *pressure[network.ends].T.tolist(),
         strict=True,
     )
-    rows = iter([_arc_row(*each) for each in arcs])
+    rows = iter([_arc_row(case.gas, *each) for each in arcs])
     return {
         "nodes": {node.id: {"pressure": or_none(p)} for node, p in zip(case.nodes, pressure, strict=True)},
         "supplies": {
@@ -93,6 +97,11 @@ def nominal_state(setup: Setup) -> dict[str, Any]:
         for at in np.argsort(-breaks.severity, kind="stable")
     ]
     beyond, supply = setup.beyond_domain(states.flow)[0], states.supply[0]
+    tables = state_tables(setup, states, 0)
+    power = np.array(
+        [tables["compressors"][c.id]["power"] if has_state else np.nan for c in case.compressors]
+    )
+    by_power = power @ list(map(daily_co2, case.compressors))
     return {
         "format_version": FORMAT_VERSION,
         "case": case.name,
@@ -102,8 +111,11 @@ def nominal_state(setup: Setup) -> dict[str, Any]:
         "broken": broken,
         "law": setup.law,
         "supply_cost": or_none(supply @ [each.cost for each in case.supplies]),
-        "emissions": or_none(supply @ [each.co2 for each in case.supplies]) if case.has_co2 else None,
+        "power_cost": or_none(power @ list(map(daily_cost, case.compressors))) if has_state else None,
+        "emissions": or_none(supply @ [each.co2 for each in case.supplies] + by_power)
+        if case.has_co2
+        else None,
         "density": case.density,
         "warnings": setup.all_warnings(int(beyond.any()), beyond),
-        **state_tables(setup, states, 0),
+        **tables,
     }
