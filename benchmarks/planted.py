@@ -14,6 +14,7 @@ from optimize.task import METHODS
 from tests.planted.judge import bundle_for, false_claims, solved
 from tests.planted.network import PROBLEMS, planted_network
 from tests.planted.other_laws import under_another_law
+from tests.planted.power import with_power
 from tests.planted.variants import varied
 
 MOST_UNKNOWN = 0.002
@@ -28,9 +29,10 @@ class Trial:
     seconds: float
 
 
-def trial(seed: int, method: str, time_limit: float, laws: bool) -> Trial:
+def trial(seed: int, method: str, time_limit: float, laws: bool, power: bool) -> Trial:
     planted = varied(planted_network(seed), seed)
     planted = under_another_law(planted, seed) if laws else planted
+    planted = with_power(planted, seed) if power else planted
     bundle = bundle_for(planted) if method == "icnn" else None
     result = solved(planted, bundle, method=method, time_limit=time_limit)
     return Trial(seed, str(result.status), result.message, false_claims(planted, result), result.seconds)
@@ -43,6 +45,7 @@ def main() -> int:
     parser.add_argument("--workers", type=int, default=1, help="processes (default: %(default)s)")
     parser.add_argument("--method", choices=METHODS, default="certified")
     parser.add_argument("--laws", action="store_true", help="every flow law and gas, and no design problem")
+    parser.add_argument("--power", action="store_true", help="compressor power, and values on demands")
     parser.add_argument("--time-limit", type=float, default=20, help="of a solve (default: %(default)s)")
     chosen = parser.parse_args()
     if min(chosen.count, chosen.workers) < 1:
@@ -50,7 +53,9 @@ def main() -> int:
     print(machine(), flush=True)
     statuses: Counter[str] = Counter()
     false, seconds = 0, 0.0
-    run = partial(trial, method=chosen.method, time_limit=chosen.time_limit, laws=chosen.laws)
+    run = partial(
+        trial, method=chosen.method, time_limit=chosen.time_limit, laws=chosen.laws, power=chosen.power
+    )
     seeds = (
         s for s in count(chosen.first_seed) if not chosen.laws or PROBLEMS[s % len(PROBLEMS)] != "design"
     )

@@ -7,6 +7,7 @@ import pytest
 from tests.builders import ROOT
 
 SOLVERS = {"pyomo", "highspy", "casadi", "pyscipopt", "gurobipy", "cvxpy", "cvxpylayers"}
+ROOMS = ("solvers", "model", "relaxation", "search", "methods")
 USES_TORCH = {
     "torch",
     *(f"icnn_gpu.{name}" for name in ("nets", "planes", "kernels", "fitting", "evaluation")),
@@ -26,7 +27,20 @@ def imports_of(path):
     [
         ("icnn_gpu/**/*.py", {"lightning", "wandb", "optuna", "train", "optimize", *SOLVERS}, set()),
         ("icnn_gpu/gas/**/*.py", {"icnn_gpu.bundle", *USES_TORCH}, set()),
+        ("icnn_gpu/gas/**/*.py", {"icnn_gpu.laws", "icnn_gpu.ranges"}, set()),
+        ("icnn_gpu/laws/*.py", {"icnn_gpu.ranges", "icnn_gpu.bundle", *USES_TORCH}, set()),
+        ("icnn_gpu/ranges/*.py", {"icnn_gpu.bundle", *USES_TORCH}, set()),
         ("icnn_gpu/bundle/*.py", USES_TORCH, set()),
+        ("icnn_gpu/readings/*.py", USES_TORCH, set()),
+        *(
+            (f"optimize/{room}/*.py", {f"optimize.{later}" for later in ROOMS[at + 1 :]}, set())
+            for at, room in enumerate(ROOMS)
+        ),
+        (
+            "optimize/verify*.py",
+            {"icnn_gpu.laws", "icnn_gpu.gas.potential", "icnn_gpu.gas.compression"},
+            set(),
+        ),
         ("icnn_gpu/nets/*.py", {"icnn_gpu.planes", "icnn_gpu.kernels", "icnn_gpu.fitting"}, set()),
         ("icnn_gpu/planes/*.py", {"icnn_gpu.kernels", "icnn_gpu.fitting"}, set()),
         ("icnn_gpu/kernels/*.py", {"icnn_gpu.fitting"}, set()),

@@ -39,8 +39,8 @@ def test_help_imports_nothing_heavy(package):
     assert f"python -m {package}" in out
 
 
-def test_a_solve_trains_once_and_then_reuses_the_bundle(run):
-    first, second = (run("optimize", "solve", "belgium", "--json") for _ in range(2))
+def test_icnn_trains_once_and_then_reuses_the_bundle(run):
+    first, second = (run("optimize", "solve", "belgium", "--method", "icnn", "--json") for _ in range(2))
     assert ("Training" in first.err, "Training" in second.err) == (True, False)
     assert first.json()["objective"] == second.json()["objective"] == pytest.approx(89.08584)
     assert not Path("wandb").exists()

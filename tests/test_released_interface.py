@@ -16,7 +16,7 @@ FIT_OPTIONS = "neurons layers init optimizer steps learning_rate finish finish_s
 FIT_OPTIONS += "affine passthrough restarts"
 TRAIN_OPTIONS = (
     f"{FIT_OPTIONS} case scenario supplies problem tolerance samples inputs value shape out planes plot "
-    "wandb project resume checkpoint_seconds devices nodes strict"
+    "wandb project resume checkpoint_seconds devices nodes strict readings"
 )
 # Those before the star may be passed by position.
 SIGNATURES = {
@@ -26,13 +26,13 @@ SIGNATURES = {
     "icnn_gpu.Surrogate": "id domain convex concave error *",
     "icnn_gpu.FitOptions": f"* {FIT_OPTIONS}",
     "icnn_gpu.evaluate": "bundle points * gradient active outside",
-    "icnn_gpu.fit_case": "case problem * options tolerance",
+    "icnn_gpu.fit_case": "case problem * options tolerance law readings",
     "icnn_gpu.fit_functions": "function domain * shape options ids inputs tolerance",
     "icnn_gpu.fit_samples": "points values * shape options ids inputs tolerance",
     "icnn_gpu.from_sequential": "modules domain * shape ids inputs",
     "icnn_gpu.to_sequential": "surrogate *",
     "icnn_gpu.load_bundle": "path *",
-    "icnn_gpu.load_case": "source * scenario supplies strict",
+    "icnn_gpu.load_case": "source * scenario supplies strict friction prices",
     "icnn_gpu.plot_fits": "bundle path count *",
     "icnn_gpu.save_bundle": "bundle path *",
     "icnn_gpu.save_case": "case folder *",
@@ -51,7 +51,7 @@ SIGNATURES = {
     "optimize.solve_reliably": "case bundle * reliability spread problem cap tax settings on_round",
     "optimize.solve": "case bundle * problem cap tax settings on_progress",
 }
-PLANNING = "scenario supplies bundle problem solver gap time-limit json strict"
+PLANNING = "scenario supplies bundle problem solver gap time-limit json strict friction prices"
 FLAGS = {
     "train": "config " + TRAIN_OPTIONS.replace("_", "-"),
     "train sweep": "trials out workers",
@@ -68,7 +68,8 @@ RESULT_KEYS = (
     "format_version status objective bound gap surrogate_objective polished_objective emissions carbon_price "
     "residual seconds message case problem method cap tax supply_cost tax_cost pipe_cost build_cost built "
     "interrupted warnings history nodes supplies demands pipes resistors compressors control_valves valves "
-    "short_pipes fixed_losses"
+    "short_pipes fixed_losses reason built_parts density law law_error beyond_readings power_cost "
+    "demand_value emission_sources"
 )
 PACKAGES = {"icnn_gpu": icnn_gpu, "train": train, "optimize": optimize}
 
@@ -105,7 +106,7 @@ def test_json_keys(run):
         "nodes": "pressure price",
         "supplies": "flow",
         "pipes": "flow diameter",
-        "compressors": "flow ratio mode",
+        "compressors": "flow ratio mode power fuel",
     }
     assert all(keys(next(iter(result[table].values())), names) for table, names in tables.items())
 

@@ -11,6 +11,7 @@ from optimize.solving import solve_task
 from optimize.task import Task
 from tests.planted import law
 from tests.planted.network import Planted, Tables
+from tests.planted.power import drive
 
 ACCURACY = 1e-6  # Of a plan's own figures, as docs/method.md promises it.
 FEW_NEURONS = FitOptions(neurons=4)
@@ -58,6 +59,9 @@ def broken_physics(planted: Planted, plan: Tables) -> Iterator[str]:
     for table, sign in (("supplies", 1), ("demands", -1)):
         for part in getattr(case, table):
             entering[part.node].append(sign * plan[table][part.id]["flow"])
+    for compressor in case.compressors:
+        inlet, energy = drive(case.gas, compressor, plan)
+        entering[inlet].append(-compressor.fuel * energy / 1e6)
     for table in ARC_TABLES:
         for arc in getattr(case, table):
             state, ends = plan[table][arc.id], (pressure[arc.source], pressure[arc.target])

@@ -10,6 +10,7 @@ from tests.planted.draws import Draws
 from tests.planted.investments import with_candidates, with_sizes
 from tests.planted.layout import Junction, draw_layout
 from tests.planted.market import draw_market
+from tests.planted.power import drive
 
 FEWEST_NODES, MOST_NODES = 2, 40
 PROBLEMS = ("operation", "design", "operation", "expansion")
@@ -27,13 +28,19 @@ class Planted:
     is_feasible: bool = True  # Otherwise the plan is that of the network before it was spoilt.
 
     def emissions_of(self, plan: Tables) -> float:
-        return sum(supply.co2 * plan["supplies"][supply.id]["flow"] for supply in self.case.supplies)
+        electric = sum(c.power_co2 * drive(self.case.gas, c, plan)[1] / 1e6 for c in self.case.compressors)
+        return electric + sum(s.co2 * plan["supplies"][s.id]["flow"] for s in self.case.supplies)
 
     def costs_of(self, plan: Tables) -> list[float]:
         """The terms of the objective."""
         case, tax = self.case, self.tax or 0.0
         costs = [(s.cost + tax * s.co2) * plan["supplies"][s.id]["flow"] for s in case.supplies]
         costs += [p.expansion_cost * plan["pipes"][p.id]["diameter"] for p in case.pipes if p.d_min]
+        costs += [-d.value * plan["demands"][d.id]["flow"] for d in case.demands]
+        costs += [
+            (c.power_cost / 1e3 + tax * c.power_co2 / 1e6) * drive(case.gas, c, plan)[1]
+            for c in case.compressors
+        ]
         arcs = ((arc, plan[table][arc.id]) for table in ARC_TABLES for arc in getattr(case, table))
         return costs + [arc.build_cost for arc, state in arcs if state.get("built")]
 
