@@ -58,11 +58,12 @@ def test_certified_proves_the_reference_values(meshed, meshed_bundle, problem, c
 @pytest.mark.parametrize(
     ("problem", "cap"), [("operation", None), ("operation", 100), ("operation", 41), ("design", None)]
 )
-def test_icnn_reaches_the_reference_values_and_claims_no_proof(meshed, meshed_bundle, problem, cap):
+def test_icnn_reaches_the_reference_values_with_a_bound_from_its_bands(meshed, meshed_bundle, problem, cap):
     result = solve(meshed, meshed_bundle(problem), problem=problem, cap=cap, settings=Settings(method="icnn"))
     assert result.polished_objective == pytest.approx(BEST[problem][cap], rel=2e-4)
     assert result.surrogate_objective == pytest.approx(BEST[problem][cap], rel=1e-3)
-    assert (result.status, result.bound) == ("feasible", None)
+    assert BEST[problem][cap] * (1 - 2e-3) < result.bound <= BEST[problem][cap] + 1e-3
+    assert result.status == ("optimal" if result.gap <= Settings().gap else "feasible")
 
 
 @pytest.mark.parametrize("seed", [1, 2, 5, 6, 9, 10])
@@ -266,4 +267,4 @@ def test_bundles_that_prove_nothing_are_refused(meshed, meshed_bundle):
     with pytest.raises(BundleError, match="needs flow and diameter"):
         solve(meshed, meshed_bundle(), problem="design")
     with pytest.raises(InputError, match="needs a bundle"):
-        solve(meshed)
+        solve(meshed, settings=Settings(method="icnn"))

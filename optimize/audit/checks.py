@@ -149,7 +149,10 @@ class _Side:
                 self.networks.weights[0][index].numpy() @ centres.T
                 + self.networks.biases[0][index, :, None].numpy()
             )
-            clearance = np.abs(entering).min(axis=0).clip(min=1e-9) ** 4
+            # Deeper layers have kinks too: a centre close to one has a rival plane nearly as high.
+            ranked = np.sort(heights(planes[list(cells)], centres), axis=1)
+            lead = ranked[:, -1] - ranked[:, -2] if len(cells) > 1 else 1.0
+            clearance = (np.abs(entering).min(axis=0).clip(min=1e-9) * np.maximum(lead, 1e-12)) ** 4
             picks = generator.choice(len(cells), SMOOTH_POINTS, p=clearance / clearance.sum())
             kinks = generator.choice(np.vstack(list(cells.values())), KINK_POINTS)
             points.append(np.vstack([centres[picks], kinks]))
