@@ -1,6 +1,7 @@
 """What stays as it is from one scenario to the next, and how a case's own columns set it."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,6 +91,26 @@ def _require_one_control(station: Station, case: Case) -> None:
         )
 
 
+def _require_downstream(stations: list[Station], case: Case) -> None:
+    """Each controlled node can be reached from its station's outlet, other than through the inlet."""
+    around = defaultdict(list)
+    for arc in case.arcs if stations else ():
+        around[arc.source].append(arc.target)
+        around[arc.target].append(arc.source)
+    for station in stations:
+        reached, seen = [station.target], {station.source, station.target}
+        for node in reached:
+            if node == station.controlled_node:
+                break
+            reached += (new := set(around[node]) - seen)
+            seen |= new
+        station.require(
+            station.controlled_node in reached,
+            f"it controls node {station.controlled_node}, which is not downstream of it. "
+            f"Name {station.target}, or a node beyond that.",
+        )
+
+
 def _station_settings(station: Station) -> tuple[Setting | None, ...]:
     forward = (max(station.flow_min, 0.0), station.flow_max)
     bypass = setting_in(station, "bypass")
@@ -166,11 +187,13 @@ def own_controls(case: Case) -> Controls:
     if all(supply.pressure is None for supply in case.supplies):
         raise InputError(
             f"{case.name}: no supply holds a pressure, so the pressures are not determined. Fill in the "
-            "column pressure of supplies.csv for at least one, or give a plan from `solve --out` with --plan."
+            "column pressure of supplies.csv for at least one (in pandapipes, put an ext_grid in service), "
+            "or give a plan from `solve --out` with --plan."
         )
-    for arc in case.links:
-        if isinstance(arc, Station):
-            _require_one_control(arc, case)
+    stations = [arc for arc in case.links if isinstance(arc, Station)]
+    for station in stations:
+        _require_one_control(station, case)
+    _require_downstream([station for station in stations if station.controlled_node is not None], case)
     return Controls(
         case,
         tuple(map(_settings, case.arcs)),

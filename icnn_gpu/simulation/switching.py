@@ -25,6 +25,8 @@ class Switches:
         self._losses = np.flatnonzero([isinstance(arc, FixedLoss) for arc in arcs])
         self._drop = network.loss[network.first_row[self.arcs[self._losses]]]
         self._ends, self._tolerance = network.ends[self.arcs[self._losses]], limits.flow_tolerance[self.arcs]
+        self._holding = np.flatnonzero(~np.isnan(network.outlet_pressure[network.first_row[self.arcs]]))
+        self._holding_ends = network.ends[self.arcs[self._holding]]
         self.most_rounds = FREE_ROUNDS + MOST_TURNS * (len(self.arcs) + 1)
 
     def following(self, choice: np.ndarray, solution: Solution, turns: np.ndarray, number: int) -> np.ndarray:
@@ -32,6 +34,11 @@ class Switches:
         flow = solution.flow[:, self.arcs]
         wanted = np.where(
             flow < -self._tolerance, BACKWARD, np.where(flow > self._tolerance, FORWARD, choice)
+        )
+        # A station that holds its outlet is shut while its inlet has no gas, so no flow can turn it.
+        is_dry = np.isnan(solution.pressure[:, self._holding_ends])
+        wanted[:, self._holding] = np.where(
+            is_dry[..., 0] & ~is_dry[..., 1], BACKWARD, wanted[:, self._holding]
         )
         by_losses = self._of_losses(choice[self._losses], wanted[:, self._losses], solution.pressure)
         wanted[turns >= MOST_TURNS] = FORWARD

@@ -123,10 +123,7 @@ def _reach(
         ~is_live[ends[regulating, 1]] & np.isin(zone[ends[regulating, 1]], zone[ends[waiting, 1]])
     ]
     # And one whose controlled node has come apart from its outlet cannot act on it.
-    sensed, part = (
-        network.records["sensed"][rows[regulating]],
-        _parts(network, np.isnan(network.fixed_flow[rows])),
-    )
+    sensed, part = network.records["sensed"][rows[regulating]], _parts(network, is_tie | is_conduit)
     blind = regulating[part[sensed] != part[ends[regulating, 1]]]
     return is_live[:-1], int([*blind, *blocking, *stuck, -1][0])
 

@@ -70,9 +70,14 @@ class Setup:
             controls.warnings,
         )
         if (planned_law := (document or {}).get("law")) not in (None, self.law):
-            remedy = (
-                "Give its bundle with --bundle." if planned_law == LEARNED else "Its own demand may fail."
+            option = (
+                "give its bundle with --bundle"
+                if planned_law == LEARNED
+                else "leave out --bundle"
+                if is_learned
+                else f"give --friction {planned_law}"
             )
+            remedy = f"Its own demand may fail. To get the plan back, {option}."
             self.warnings += (
                 f"The plan was made under the law {planned_law}, but {self.law} is simulated. {remedy}",
             )
@@ -118,6 +123,9 @@ def listed_demands(case: Case, demands: Any) -> Listed:
         raise InputError(f"demands is no array of numbers ({error}). {wanted}") from None
     if values.shape[1:] != nominal.shape:
         raise InputError(f"demands has the shape {np.shape(demands)}. {wanted}")
+    headings, ids = [str(each) for each in getattr(demands, "columns", ())], list(case.node_index)
+    if headings != ids and set(headings) == set(ids):
+        raise InputError(f"demands has the nodes' ids as its columns, but in another order. {wanted}")
     return Listed(nominal, slice(None), values)
 
 

@@ -194,3 +194,31 @@ def test_missing_controls_are_named_and_bad_demands_refused():
         with pytest.raises(InputError, match="a column for each node"):
             simulate(case, demands=demands)
     assert simulate(case, demands=np.ones((0, 3))).flow.shape == (0, 2)
+
+
+def test_a_station_that_holds_its_outlet_is_bypassed_when_gas_comes_only_from_there():
+    station = ControlValve("x", "c", "b", outlet_pressure=30.0, reverse="bypass")
+    solved(regulated(station), [50, sqrt(2100), sqrt(2100), sqrt(1700)], [4, 4, -4])
+    assert broken(regulated(replace(station, reverse="none"))) == [("d", "cut_off")]
+
+
+@pytest.mark.parametrize("node", ["a", "b"])
+def test_a_controlled_node_upstream_is_refused(node):
+    with pytest.raises(InputError, match=f"x: it controls node {node}, which is not downstream.*Name c"):
+        simulate(regulated(ControlValve("x", "b", "c", outlet_pressure=30.0, controlled_node=node)))
+
+
+def test_a_station_closes_when_an_outage_leaves_its_controlled_node_on_the_inlet_side():
+    case = regulated(ControlValve("x", "b", "c", outlet_pressure=30.0, controlled_node="d"))
+    outages = screen(replace(case, pipes=(*case.pipes, pipe("a", "d"))), outages=True).outages
+    assert [row["passed"] for row in outages if row["id"] == "cd"] == [1]
+
+
+def test_a_data_frame_with_the_nodes_in_another_order_is_refused():
+    class Frame(list):
+        columns = ("c", "b", "a")
+
+    with pytest.raises(InputError, match="in another order"):
+        simulate(compressed(), demands=Frame([[5, 0, 0]]))
+    Frame.columns = ("a", "b", "c")
+    assert simulate(compressed(), demands=Frame([[5, 0, 0]])).supply[0] == pytest.approx([5])

@@ -113,5 +113,6 @@ def test_plans_under_a_learned_law_come_back_and_can_be_made_reliable():
     assert (again.verdict.tolist(), again.warnings) == (["passed"], ())
     np.testing.assert_allclose(again.pressure[0], [50, 30], rtol=1e-6)
     assert "made under the law learned" in simulate(case, plan).warnings[0]
+    assert "give --friction colebrook" in simulate(case, plan.to_dict() | {"law": "colebrook"}).warnings[0]
     reliable = solve_reliably(case, bundle, reliability=0.9)
     assert 0.9 < screen(case, reliable, samples=20_000, bundle=bundle).share < 0.93
