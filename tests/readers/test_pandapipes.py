@@ -2,7 +2,7 @@
 
 import csv
 import json
-from math import log10, pi
+from math import exp, log10, pi
 from pathlib import Path
 
 import pytest
@@ -103,6 +103,16 @@ def test_a_pipe_by_hand_and_a_valve_at_its_end(run):
         by_hand(15), abs=1e-5
     )
     assert simulate(load_case(written(valve={0: valve | {"opened": False}}))).verdict == ["failed"]
+
+
+def test_a_compressor_between_two_heights_lifts_the_gas():
+    junctions = {key: {"tfluid_k": 283.15, "height_m": height} for key, height in ((0, 0), (5, 200))}
+    compressor = {0: {"from_junction": 0, "to_junction": 5, "pressure_ratio": 1.5}}
+    idle_pipe = {0: {"in_service": False}}
+    case = load_case(written(junction=junctions, compressor=compressor, pipe=idle_pipe))
+    density_per_pascal = 0.8 * 273.15 / (101325 * 283.15 * 0.9)
+    top = 1.5 * 6.01325 * exp(-density_per_pascal * 9.81 * 200)
+    assert simulate(case).pressure[0, 1] == pytest.approx(top, abs=1e-4)
 
 
 def test_what_is_left_out_is_named():

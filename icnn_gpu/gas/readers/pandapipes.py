@@ -43,6 +43,7 @@ class _Reader:
         self._inlet_temperature = self._mean_by_junction(self._tables["inlet"], "t_k")
         self.nodes = self._nodes({row.id: row for row in net.records("junction_geodata")})
         self._inner_ends = self._nodes_behind_valves()
+        self._outlets = self._nodes_behind_compressors()
         self._typical = TypicalState(self.gas, {n.id: (n.p_typical or 1.0,) * 2 for n in self.nodes.values()})
         self._warmer: list[str] = []
 
@@ -83,10 +84,22 @@ class _Reader:
         inner: dict[Ends, str] = {}
         for row in (row for row in self._tables["valve"] if row.cells.get("et") == "pi"):
             pipe, junction = row.text("element"), row.text("junction")
-            name = inner[pipe, junction] = f"pipe {pipe} at {junction}"
-            self.nodes[name] = replace(self.nodes[junction], id=name, demand=0.0)
-            self.heights[name], self._temperature[name] = self.heights[junction], self._temperature[junction]
+            inner[pipe, junction] = self._added_node(f"pipe {pipe} at {junction}", junction, junction)
         return inner
+
+    def _nodes_behind_compressors(self) -> dict[str, str]:
+        """A compressor is level, so one between two heights ends at a node from which a resistor goes on."""
+        return {
+            row.id: self._added_node(f"compressor {row.id} outlet", target, source)
+            for row in self._tables["compressor"]
+            for source, target in [_ends(row)]
+            if self.heights[source] != self.heights[target]
+        }
+
+    def _added_node(self, name: str, like: str, level_with: str) -> str:
+        self.nodes[name] = replace(self.nodes[like], id=name, demand=0.0)
+        self.heights[name], self._temperature[name] = self.heights[level_with], self._temperature[like]
+        return name
 
     def supplies(self) -> Iterator[Supply]:
         held, taken = self._mean_by_junction(self._tables["ext_grid"], "p_bar"), self._tables["ext_grid"]
@@ -161,8 +174,11 @@ class _Reader:
         for row in tables["compressor"]:
             ratio = row.number("pressure_ratio", least=POSITIVE)
             limits = min(ratio, 1.0), max(ratio, 1.0)
+            source, target = _ends(row)
+            if (outlet := self._outlets.get(row.id, target)) != target:
+                add_resistor("compressor", row, (outlet, target), CONTROL_DIAMETER, 0.0)
             found["compressors"].append(
-                Compressor(row.id, *_ends(row), *limits, "bypass", ratio=ratio, origin=row.place)
+                Compressor(row.id, source, outlet, *limits, "bypass", ratio=ratio, origin=row.place)
             )
         for kind, others in (("press_control", []), ("flow_control", tables["press_control"])):
             for name, row in _named(kind, tables[kind], others):
