@@ -35,6 +35,11 @@ def test_spellings_of_one_table(text, encoding):
     np.testing.assert_allclose(table.values, [[1.5, 2], [3, 0.25]])
 
 
+def test_units_above_ids_that_are_numbers():
+    table = read("m³/d,m³/d\n2,1\n1e6,5e5\n")
+    assert (table.columns.tolist(), table.values.tolist()) == ([2, 0], [[1, 0.5]])
+
+
 def test_a_workbook_a_single_column_and_a_late_sign_of_the_decimal_mark():
     book = openpyxl.Workbook()
     for row in (("scenario", 2, "Gent"), ("cold", 1.125, "0,5")):
@@ -54,6 +59,10 @@ def test_a_workbook_a_single_column_and_a_late_sign_of_the_decimal_mark():
         ("Liège,Gnet\n1,2\n", "'Gnet' is no node.*Did you mean Gent"),
         ("2,7\n1,2\n", "'7' is no node"),
         ("8,7\n1,3\n", "names no node"),
+        ("sink_a,sink_b\n1,2\n2,1\n", "names no node"),
+        ("node,demand\n1,2\n2,1\n", "row 1: the nodes run down the column 'node'"),
+        ("Node,mild,cold\nGent,1.5,2.5\n", "Turn the table"),
+        ("year,Gent\n2030,1\n", "head it 'scenario'"),
         ("Gent,gent\n1,2\n", "the same node"),
         ("Gent,2\n1,\n", "row 2: 2 is ''"),
         ("Gent,2\n1,2\nnan,2\n", "row 3: Gent is 'nan', not a number"),

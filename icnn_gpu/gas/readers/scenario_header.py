@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
@@ -19,6 +20,7 @@ _LABELS = re.compile(
     r"scenario(id|name|no|number)?|id|name|label|case|no|sample|index|(time)?step|time(stamp)?|date(time)?|hour|day"
     r"|unnamed0|"
 )
+_NODE_COLUMN = re.compile(r"(node|junction)s?(id|name)?")
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.+)\)|\[(.+)\])|(.+)[ _](\S+/\S+)", re.S)
 
 
@@ -64,13 +66,31 @@ def header_line(lines: Sequence[Line], names: NodeNames) -> int | None:
                 and all(map(is_number, filled))
                 and sum(map(bool, lines[place - 1][1])) >= len(filled) > 1
             )
-            return None if is_data and not all(map(names.find, filled)) else place
+            is_header = not is_data or (all(map(names.find, filled)) and _has_units(lines[place - 1]))
+            return place if is_header else None
     return None
+
+
+def _has_units(line: Line) -> bool:
+    return any(units.measures(cell, units.FLOW) for cell in line[1] if cell)
+
+
+def _refuse_nodes_in_rows(name: str, lines: Sequence[Line], names: NodeNames) -> None:
+    for (number, cells), (_, below) in pairwise(lines):
+        if any(map(names.find, cells)):
+            return
+        for heading, cell in zip(cells, below, strict=False):
+            if _NODE_COLUMN.fullmatch(spelling(heading)) and names.find(cell) and sum(map(bool, cells)) > 1:
+                raise InputError(
+                    f"{name}, row {number}: the nodes run down the column {heading!r}. Turn the table, "
+                    "so that it has a row for each scenario and a column for each node."
+                )
 
 
 class ScenarioHeader:
     def __init__(self, name: str, lines: list[Line], names: NodeNames, notes: Notes) -> None:
         """`lines` are the table's first. Those below the header are kept as `body`."""
+        _refuse_nodes_in_rows(name, lines[:HEADER_SEARCH_ROWS], names)
         case, start = names.case, header_line(lines[:HEADER_SEARCH_ROWS], names)
         self._known = f"Its ids begin: {', '.join(list(case.node_index)[:8])}."
         if start is None:
@@ -136,6 +156,8 @@ class ScenarioHeader:
                 if close
                 else f"Head it with a node's id, or delete it. {self._known}"
             )
+            if not position:
+                remedy += " If it names the scenarios, head it 'scenario'."
             raise InputError(f"{name}: {fault}. {remedy}")
         elif filled or text:
             notes.pass_over(f"{name}, column {text[:60]!r}" if text else f"{name}, column {position + 1}")
