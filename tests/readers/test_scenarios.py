@@ -62,6 +62,9 @@ def test_a_workbook_a_single_column_and_a_late_sign_of_the_decimal_mark():
         ("sink_a,sink_b\n1,2\n2,1\n", "names no node"),
         ("node,demand\n1,2\n2,1\n", "row 1: the nodes run down the column 'node'"),
         ("Node,mild,cold\nGent,1.5,2.5\n", "Turn the table"),
+        (",mild,cold\nGent,5,6\nLiège,6,7\n", "row 1: the nodes run down column 1"),
+        ("Town,demand\nGent,2\nLiège,1\n", "the nodes run down the column 'Town'"),
+        ("Gnet,2\n6,5\nn/a,5\n", "Did you mean Gent"),
         ("year,Gent\n2030,1\n", "head it 'scenario'"),
         ("Gent,gent\n1,2\n", "the same node"),
         ("Gent,2\n1,\n", "row 2: 2 is ''"),
@@ -87,7 +90,26 @@ def test_errors(text, complaint):
         ("Gent,2\n40000,50000\n", "another unit"),
         ("Gent [m³/d],2\n1e6,1\n", "column 2: it names no unit"),
         ("Demand in m³/h\nGent,2,1\n1,1,1\n", "the title mentions"),
+        ("Demand (kg/s),Gent,2\ncold,9,8\n", "as in 'Gent [kg/s]'"),
+        ("GWh/d,Gent,2\ncold,9,8\n", "GWh/d stands above"),
+        ("Liège\n0.9\n1.1\n", "factors"),
+        ("Gent,2\n-1,-2\n0,-1\n", "minus signs"),
     ],
 )
 def test_warnings(text, warning):
     assert warning in " ".join(read(text).warnings)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Gent,2\n0.9,1.1\n",
+        "Gent,2\n-1,2\n",
+        "Gent,2\n0,0\n",
+        "Demand (million m³/d),Gent\ncold,2\n",
+        "Day (UTC),Gent\nMonday,2\n",
+        "scenario,Gent,2\nGent,2,1\nLiège,1,2\n",
+    ],
+)
+def test_plausible_tables_get_no_warning(text):
+    assert read(text).warnings == ()

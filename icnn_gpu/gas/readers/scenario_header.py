@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
@@ -76,13 +75,18 @@ def _has_units(line: Line) -> bool:
 
 
 def _refuse_nodes_in_rows(name: str, lines: Sequence[Line], names: NodeNames) -> None:
-    for (number, cells), (_, below) in pairwise(lines):
+    for place, (number, cells) in enumerate(lines[:-1]):
         if any(map(names.find, cells)):
             return
-        for heading, cell in zip(cells, below, strict=False):
-            if _NODE_COLUMN.fullmatch(spelling(heading)) and names.find(cell) and sum(map(bool, cells)) > 1:
+        for position, heading in enumerate(cells):
+            below = [row[position] for _, row in lines[place + 1 :] if position < len(row)]
+            is_headed = _NODE_COLUMN.fullmatch(spelling(heading)) and any(map(names.find, below[:1]))
+            # Under any other heading, ids that are numbers could be demands.
+            are_ids = len(below) > 1 and all(names.find(cell) and not is_number(cell) for cell in below)
+            if (is_headed or are_ids) and sum(map(bool, cells)) > 1:
+                column = f"the column {heading!r}" if heading else f"column {position + 1}"
                 raise InputError(
-                    f"{name}, row {number}: the nodes run down the column {heading!r}. Turn the table, "
+                    f"{name}, row {number}: the nodes run down {column}. Turn the table, "
                     "so that it has a row for each scenario and a column for each node."
                 )
 
@@ -127,6 +131,8 @@ class ScenarioHeader:
                 notes.pass_over(f"{name}, row {line[0]}, which stands above the header")
             else:
                 note_title(name, line, self.width, self.scales[:1], notes)
+        if self.label is not None:
+            self._doubt_corner(place, texts[self.label], notes)
         stated = next((scale for scale in self.scales if scale.convert.factor != 1), None)
         if stated and (
             bare := [f"{name}, column {scale.heading}" for scale in self.scales if not scale.unit]
@@ -134,10 +140,24 @@ class ScenarioHeader:
             complaint = f"it names no unit and is read in {units.FLOW.unit}, unlike {stated.heading}."
             notes.doubt(bare, complaint, "Name the unit in each heading.")
 
+    def _doubt_corner(self, place: str, heading: str, notes: Notes) -> None:
+        """A unit above the scenarios' names may be meant for the whole table."""
+        parts = _WITH_UNIT.fullmatch(heading) if len(heading) < 300 else None
+        unit = parts[2] or parts[3] or parts[5] if parts else heading
+        bare = [scale for scale in self.scales if not scale.unit]
+        if bare and unit and units.measures(unit, units.FLOW) and not units.is_native(unit, units.FLOW):
+            notes.doubt(
+                [place],
+                f"{unit} stands above the scenarios' names, but the demands are read in {units.FLOW.unit}.",
+                f"Put the unit in each heading, as in '{bare[0].heading} [{unit}]'.",
+            )
+
     def _other_column(self, name: str, position: int, text: str, case: Case, notes: Notes) -> None:
         """Numbers under an unknown heading are most likely a misspelt node's, which must not stay nominal."""
         filled = [cells[position] for _, cells in self.body if any(cells[position : position + 1])]
-        has_numbers = 2 * sum(is_number(split_unit(cell)[0]) for cell in filled) > len(filled)
+        numbers = sum(is_number(split_unit(cell)[0]) for cell in filled)
+        close = nearest_name(text, {node: node for node in case.node_index}, cutoff=0.7) if numbers else None
+        has_numbers = 2 * numbers > len(filled) or bool(close)
         is_label = bool(_LABELS.fullmatch(spelling(text))) and bool(
             text or not has_numbers or _counts_up(filled)
         )
@@ -145,7 +165,6 @@ class ScenarioHeader:
         if filled and self.label is None and (is_label or not (has_numbers or self.positions)):
             self.label = position
         elif has_numbers and not is_label:
-            close = nearest_name(text, {node: node for node in case.node_index}, cutoff=0.7)
             fault = (
                 f"the column {text[:60]!r} is no node of {case.name}"
                 if text

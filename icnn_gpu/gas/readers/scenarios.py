@@ -23,6 +23,7 @@ from icnn_gpu.gas.readers.workbook import WORKBOOK_SUFFIXES, workbook_sheets
 
 BLOCK_CELLS = 2**16
 IMPLAUSIBLE = 20  # A table whose demands are this many times the case's, or that small a part of them.
+NEAR_ONE = 0.5  # Cells that all lie this close to 1 may be factors.
 _SEPARATOR = (
     "\x1f"  # Between the cells of a block, which is one string: a string a cell takes ten times the memory.
 )
@@ -166,7 +167,17 @@ def _doubt_contents(
         float(np.median(np.abs(values[:: len(values) // 1000 + 1]).sum(axis=1))),
         np.abs(nominal).sum(),
     )
-    if usual and stated and not 1 / IMPLAUSIBLE < usual / stated < IMPLAUSIBLE:
+    low, high = values.min(), values.max()
+    is_far_from_one = (nominal > 0) & (np.abs(nominal - 1) > 1.5 * NEAR_ONE)
+    if max(1 - low, high - 1) <= NEAR_ONE and 2 * is_far_from_one.sum() > len(nominal):
+        complaint = "all cells are near 1, unlike the case's demands, but are read as demands."
+        notes.doubt(
+            [name], complaint, "If they are factors or percentages, multiply each by its node's demand."
+        )
+    elif low < 0 and high <= 0 and nominal.sum() > 0:
+        complaint = "no demand is positive, so these nodes feed gas in."
+        notes.doubt([name], complaint, "If they take gas out, drop the minus signs.")
+    elif usual and stated and not 1 / IMPLAUSIBLE < usual / stated < IMPLAUSIBLE:
         complaint = f"the demands add up to about {usual:.4g} million m³/d, but to {stated:.4g} in the case."
         notes.doubt(
             [name], complaint, "Are they in another unit? Name it in each heading, as in 'n1 [m³/h]'."
