@@ -12,9 +12,11 @@ from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
 from icnn_gpu.simulation.controls import UNBUILT
+from icnn_gpu.simulation.states import Verdict
 from icnn_gpu.simulation.streaming import Sampled, Scenarios, in_threads
 from optimize.result import FORMAT_VERSION, Table
 from optimize.studies.simulation import Plan, Setup, listed_demands, progress_bar
+from optimize.studies.state import in_words
 from optimize.studies.tally import Batch, Tally, screened
 
 SAMPLES, SPREAD = 1000, 0.05
@@ -78,6 +80,19 @@ def chosen_scenarios(
     )
 
 
+def _intact_failure(setup: Setup) -> tuple[str, ...]:
+    """Outages leave out the whole network, and may even cure what it breaks."""
+    simulator = setup.simulator
+    states = simulator.states(simulator.network.demand[None])
+    if states.verdict[0] != Verdict.FAILED:
+        return ()
+    worst = simulator.limits.codes.limit(states.breaks.code[states.breaks.severity.argmax()])
+    return (
+        f"Even with no arc taken out, the case's own demand fails: {in_words(worst)}. "
+        "`simulate` shows that state.",
+    )
+
+
 def run_screening(
     setup: Setup,
     scenarios: Scenarios,
@@ -109,6 +124,7 @@ def run_screening(
                 on_batch(tally, batch)
             bar.update(len(batch.verdict))
     passed, failed, unsolved = tally.verdicts.tolist()
+    warnings = tally.warnings + (() if any(node.p_min for node in setup.case.nodes) else (NO_LIMITS,))
     return Screening(
         case=setup.case.name,
         scenarios=count,
@@ -120,7 +136,7 @@ def run_screening(
         else None,
         device=simulator.backend.device,
         law=setup.law,
-        warnings=tally.warnings + (() if any(node.p_min for node in setup.case.nodes) else (NO_LIMITS,)),
+        warnings=warnings + (_intact_failure(setup) if outages else ()),
         nodes=tally.nodes(),
         limits=tally.limits(),
         worst_scenarios=tally.worst_scenarios,

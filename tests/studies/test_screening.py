@@ -89,6 +89,16 @@ def test_outages_split_a_plan_into_parts_that_supply_themselves_or_fail():
     assert (worst["text"], worst["excess"]) == ("max of supply clean", pytest.approx(6))
 
 
+def test_outages_tell_of_an_intact_network_that_fails():
+    case = network(
+        {"a": 0, "b": 1}, [held("a", 50), held("b", 60)], [Pipe("p", "a", "b", 0.04, flow_min=-1.0)]
+    )
+    found = screen(case, outages=True)
+    assert found.share == 1
+    assert "no arc taken out, the case's own demand fails" in found.warnings[-1]
+    assert not any("no arc taken out" in warning for warning in screen(town(), outages=True).warnings)
+
+
 def test_simulate_writes_a_state_that_serves_as_a_plan(run):
     save_case(town(), "case")
     state = run("optimize", "simulate", "case", "--json", "--out", "state").json()
