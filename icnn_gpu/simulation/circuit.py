@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from icnn_gpu.simulation.drives import Drives
 from icnn_gpu.simulation.judge import Judge
 from icnn_gpu.simulation.kernel.selection import Solver
 from icnn_gpu.simulation.kernel.system import FIXED, LINK, UNSOLVED, Answer, System
@@ -95,13 +96,13 @@ class Circuit:
                 whole[lost] = again
         return answer
 
-    def solve(self, demands: np.ndarray) -> Solution:
+    def solve(self, demands: np.ndarray, drives: Drives) -> Solution:
         with np.errstate(all="ignore"):  # A scenario that is not finite ends as unsolved.
             supply, withdrawal = self._exchanges(demands)
             pressure, flow, steps = self._answer(withdrawal)
             pressure[:, self._dead] = np.nan
             if self._loops:
-                self._loops.share(flow)
+                self._loops.share(flow, drives.capacities(pressure))
             held = np.flatnonzero(self.wiring.holds.supply != NO_SUPPLY)
             supply[:, self.wiring.holds.supply[held]] += flow[:, len(self.wiring.rows) + held]
         return Solution(

@@ -6,6 +6,7 @@ import numpy as np
 
 from icnn_gpu.gas.compression import daily_fuel, power_constant, shaft_power
 from icnn_gpu.simulation.limits import Limits
+from icnn_gpu.simulation.loops import Capacities
 from icnn_gpu.simulation.network import Network
 from icnn_gpu.simulation.states import Breaks, States, Verdict, joined_breaks
 
@@ -45,6 +46,18 @@ class Drives:
         ):
             np.add.at(drawn.T, nodes, (burnt * is_inlet).T)
         return drawn
+
+    def capacities(self, pressure: np.ndarray) -> Capacities | None:
+        """The flows at which the compressors reach their power limits, if they have any."""
+        if not (limited := np.isfinite(self._limit)).any():
+            return None
+        source, target = (pressure[:, nodes[limited]] for nodes in self._ends)
+        per_flow = (shaft_power(self._gas, self._constant[limited], way, source, target) for way in (-1, 1))
+        backward, forward = (
+            np.divide(self._limit[limited], power, out=np.full(power.shape, np.inf), where=power > 0)
+            for power in per_flow
+        )
+        return self._arcs[limited], backward, forward
 
     def excess(self, pressure: np.ndarray, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The codes of the limits, and the (scenarios, limits) MW over them."""

@@ -14,6 +14,8 @@ MOST_SEARCH_STEPS = 20_000
 MOST_SWEEPS = 8
 
 Path = tuple[list[int], list[int]]  # Links, and 1 or −1 for the direction in which each is passed.
+# Arcs, and the most that each can carry backward and forward in each scenario.
+Capacities = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def _cycles(ends: list[list[int]]) -> list[dict[int, int]]:
@@ -59,25 +61,32 @@ class Loops:
         self._low, self._high = allowed[self._places].T
         self._detours: dict[int, list[Path]] = {}
 
-    def share(self, flow: np.ndarray) -> None:
+    def share(self, flow: np.ndarray, capacities: Capacities | None = None) -> None:
         """Changes (scenarios, arcs) in place."""
         own = flow[:, self._places]
+        low, high = (np.broadcast_to(limit, own.shape) for limit in (self._low, self._high))
+        if capacities is not None:
+            arcs, backward, forward = capacities
+            _, links, columns = np.intersect1d(self._places, arcs, return_indices=True)
+            low, high, stated = low.copy(), high.copy(), (self._low[links], self._high[links])
+            low[:, links] = (-backward[:, columns]).clip(*stated)
+            high[:, links] = forward[:, columns].clip(*stated)
         own -= (own - self._usual) @ self._basis @ self._basis.T
         for _ in range(MOST_SWEEPS):
-            outside = np.flatnonzero(((own < self._low) | (own > self._high)).any(axis=0))
-            if not sum(self._relieve(own, link) for link in outside.tolist()):
+            outside = np.flatnonzero(((own < low) | (own > high)).any(axis=0))
+            if not sum(self._relieve(own, link, low, high) for link in outside.tolist()):
                 break
         flow[:, self._places] = own
 
-    def _relieve(self, flow: np.ndarray, link: int) -> bool:
+    def _relieve(self, flow: np.ndarray, link: int, low: np.ndarray, high: np.ndarray) -> bool:
         """Send what a link has too much or too little along its detours. Returns whether any gas moved."""
         if link not in self._detours:
             self._detours[link] = list(islice(self._paths_around(link), MOST_DETOURS))
-        excess = flow[:, link] - flow[:, link].clip(self._low[link], self._high[link])
+        excess = flow[:, link] - flow[:, link].clip(low[:, link], high[:, link])
         rows, has_moved = np.flatnonzero(np.abs(excess) > 0), False
         for links, directions in self._detours[link]:
             cells, ways = (rows[:, None], links), np.sign(excess[rows])[:, None] * directions
-            room = np.where(ways > 0, self._high[links] - flow[cells], flow[cells] - self._low[links])
+            room = np.where(ways > 0, high[cells] - flow[cells], flow[cells] - low[cells])
             amount = np.minimum(np.abs(excess[rows]), room.min(axis=1).clip(min=0))
             moved = np.copysign(amount, excess[rows])
             flow[cells] += ways * amount[:, None]

@@ -94,7 +94,7 @@ class Simulator:
                 rows = waiting[group]
                 choice, own = choices[rows[0]].copy(), demands if len(rows) == len(demands) else demands[rows]
                 circuit = self._circuit(choice.tobytes(), outage)
-                solution = circuit.solve(own)
+                solution = circuit.solve(own, self.drives)
                 choices[rows] = switches.following(choice, solution, turns[rows], number)
                 turned = choices[rows] != choice
                 turns[rows] += turned

@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 from icnn_gpu import InputError
 from icnn_gpu.gas.components import Compressor, ControlValve, FixedLoss, Pipe, ShortPipe, Supply, Valve
+from icnn_gpu.gas.compression import drive_state
 from icnn_gpu.simulation.loops import Loops
 from optimize import screen, simulate
 from tests.simulation.networks import held, network
@@ -66,6 +67,17 @@ def test_parallel_compressors():
     solved(compressed(replace(twins[0], flow_max=1.0), twins[1]), [50, 60, sqrt(2700)], [6, 1, 5])
     assert simulate(compressed(*(replace(each, flow_max=2.9) for each in twins))).verdict == ["failed"]
     assert broken(compressed(twins[0], replace(twins[1], ratio=1.3))) == [("y", "conflict")]
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("fuel", [0.0, 250.0])
+def test_parallel_compressors_share_within_their_power_limits(way, fuel):
+    unit = Compressor("x", *"ab"[::way], 1, 1.5, "compress", ratio=1.2, fuel=fuel)
+    per_flow = drive_state(compressed(unit).gas, unit, 1.0, 50, 60)["power"]
+    case = compressed(replace(unit, power_max=per_flow), replace(unit, id="y", power_max=5.5 * per_flow))
+    answer = simulate(case, demands=[[0, 0, 1], [0, 0, 6], [0, 0, 7]])
+    assert answer.verdict.tolist() == ["passed", "passed", "failed"]
+    np.testing.assert_allclose(way * answer.flow[:2, 1:], [[0.5, 0.5], [1, 5]], rtol=1e-6)
 
 
 @pytest.mark.parametrize(
