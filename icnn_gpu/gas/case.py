@@ -15,12 +15,13 @@ from icnn_gpu.gas.components import (
     Node,
     Pipe,
     ShortPipe,
+    Size,
     Supply,
     Valve,
 )
 from icnn_gpu.gas.physics import Gas
 
-Problem = Literal["operation", "design", "expansion"]
+Problem = Literal["operation", "design", "expansion", "sizing"]
 
 PIPE_TABLES = ("pipes", "resistors")
 LINK_TABLES = ("compressors", "control_valves", "valves", "short_pipes", "fixed_losses")
@@ -48,11 +49,12 @@ class Case:
     # The pipes' omega and slope were worked out for this gas and these heights, so change all or none.
     gas: Gas = field(default_factory=Gas, compare=False)
     heights: Mapping[str, float] = field(default_factory=dict, hash=False)  # In m, by node; 0 if left out.
+    sizes: tuple[Size, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.nodes:
             raise InputError(f"{self.name}: the case has no nodes. Add at least one.")
-        for table in TABLES:
+        for table in (*TABLES, "sizes"):
             seen = set()
             for part in getattr(self, table):
                 part.require(part.id not in seen, f"id {part.id} is used twice. Give each row its own id.")
@@ -112,7 +114,9 @@ class Case:
             supply.require(supply.co2 is not None, f"co2 is missing, and {purpose} needs it. {remedy}")
 
     def require_data_for(self, problem: str) -> None:
-        if problem == "design" and all(pipe.d_min is None for pipe in self.pipes):
+        if problem == "design" and not any(
+            pipe.can_be_designed and not pipe.is_planned for pipe in self.pipes
+        ):
             raise InputError(
                 f"{self.name}, pipes.csv: no pipe can be sized. The design problem needs the columns "
                 "diameter, d_min, d_max and expansion_cost."
@@ -122,10 +126,22 @@ class Case:
                 f"{self.name}: the design problem is the paper's model, which needs the friction rough and a "
                 "constant z. Take those settings out, or use another problem."
             )
-        if problem == "expansion" and not any(arc.is_candidate for arc in self.arcs):
+        if problem == "expansion" and not any(
+            arc.is_candidate and not getattr(arc, "sizing", None) for arc in self.arcs
+        ):
             raise InputError(
                 f"{self.name}: nothing can be built. The expansion problem needs a build_cost in pipes.csv "
                 "or compressors.csv, or an ne_pipe or ne_compressor table."
+            )
+        if problem == "sizing" and not any(pipe.sizing for pipe in self.pipes):
+            raise InputError(
+                f"{self.name}, pipes.csv: no pipe is to be sized. The sizing problem needs the column "
+                "sizing, with new, optional or replace in some rows."
+            )
+        if problem == "sizing" and not self.sizes:
+            raise InputError(
+                f"{self.name}: sizes.csv is missing or empty (in a workbook: the sheet sizes). The sizing "
+                "problem needs it, with the columns id, diameter and cost."
             )
 
     def without_candidates(self) -> "Case":

@@ -13,6 +13,7 @@ from icnn_gpu.errors import InputError
 LARGEST_NUMBER = 1e15
 SMALLEST_OMEGA = 1e-24  # Low enough that a diameter typed in m gets as far as the warning about it.
 REVERSE_MODES = ("none", "bypass", "compress")
+SIZINGS = ("new", "optional", "replace")
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,22 @@ class FlexibleDemand(Component):
 
 
 @dataclass(frozen=True)
+class Size(Component):
+    """A row of the catalogue of pipes. Its cost is in k€ a day for each km."""
+
+    diameter: float
+    cost: float
+    roughness: float | None = None
+
+    def check(self) -> None:
+        self.require_positive("diameter", "roughness")
+        self.require_positive("cost", or_zero=True)
+        self.require(
+            (self.roughness or 0) < self.diameter, "roughness is not below diameter. Give both in mm."
+        )
+
+
+@dataclass(frozen=True)
 class Arc(Component):
     """Anything between two nodes. Flow is positive from `source` to `target`."""
 
@@ -120,10 +137,11 @@ class Pipe(Arc):
 
     `omega` is the conductance on level ground at `diameter`; `slope` is S = 2 g h / (R_s T z). The
     potential π is p², unless the case's z depends on the pressure. A pipe with a `roughness` follows the
-    case's friction law, which bends this parabola; its `drag` is then already part of `omega`.
+    case's friction law, which bends this parabola; its `drag` is then already part of `omega`. One whose
+    `sizing` is new or optional needs no `omega`: it gets that of its size.
     """
 
-    omega: float
+    omega: float = 0.0
     diameter: float | None = None
     length: float | None = None
     slope: float = 0.0
@@ -134,6 +152,17 @@ class Pipe(Arc):
     p_max: float = inf
     roughness: float | None = field(default=None, kw_only=True, compare=False)
     drag: float = field(default=0.0, kw_only=True, compare=False)
+    sizing: str | None = field(default=None, kw_only=True)
+    friction_factor: float | None = field(default=None, kw_only=True, compare=False)  # Of its sizes.
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether it exists only if the sizing problem builds it."""
+        return self.sizing in ("new", "optional")
+
+    @property
+    def can_be_designed(self) -> bool:
+        return None not in (self.diameter, self.d_min, self.d_max, self.expansion_cost)
 
     @property
     def conductance(self) -> float:
@@ -150,29 +179,47 @@ class Pipe(Arc):
 
     @property
     def diameter_range(self) -> tuple[float, float]:
-        return self.d_min or self.stated_diameter, self.d_max or self.stated_diameter
+        """In the design problem."""
+        low, high = (self.d_min, self.d_max) if self.can_be_designed else (None, None)
+        return low or self.stated_diameter, high or self.stated_diameter
 
     def check(self) -> None:
         super().check()
         self.require(
-            self.omega >= SMALLEST_OMEGA,
+            self.omega >= SMALLEST_OMEGA or self.is_planned,
             f"omega is {self.omega:g}. Give a positive number, or a length in km and a diameter in mm.",
         )
-        self.require_positive("diameter", "d_min", "d_max", "p_max", "roughness")
+        self.require_positive("diameter", "d_min", "d_max", "p_max", "roughness", "friction_factor")
         self.require_positive("length", "expansion_cost", "p_min", "drag", or_zero=True)
         self.require(
-            self.roughness is None or bool(self.length and self.diameter),
+            self.roughness is None or bool(self.length and self.diameter) or self.is_planned,
             "a roughness needs a length and a diameter. Give them, or leave it out.",
         )
         self.require_order("d_min", "d_max")
         self.require_order("p_min", "p_max")
         self.require(abs(self.slope) < 5, f"slope is {self.slope:g}. Check the heights: they are in m.")
-        if self.d_min is not None or self.d_max is not None:
+        if self.sizing is not None:
+            self._check_sizing()
+        elif self.d_min is not None or self.d_max is not None:
             for name in ("diameter", "d_min", "d_max", "expansion_cost"):
                 self.require(
                     getattr(self, name) is not None,
                     f"{name} is missing. A pipe to be sized needs diameter, d_min, d_max and expansion_cost.",
                 )
+
+    def _check_sizing(self) -> None:
+        self.require(
+            self.sizing in SIZINGS,
+            f"sizing is {self.sizing!r}. Use new, optional or replace, or leave it empty.",
+        )
+        self.require(
+            bool(self.length),
+            f"length is missing or 0. A pipe whose sizing is {self.sizing} needs one, in km.",
+        )
+        self.require(
+            self.sizing == "optional" or not self.is_candidate,
+            f"it has a build_cost, but its sizing is {self.sizing}. Make it optional, or empty build_cost.",
+        )
 
 
 @dataclass(frozen=True)

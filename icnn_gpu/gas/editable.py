@@ -46,6 +46,8 @@ def _roughnesses(pipe: Pipe, length: float, diameter: float, gas: physics.Gas) -
 
 
 def _pipe_law(pipe: Pipe, gas: physics.Gas, typical_z: float) -> dict[str, float | None]:
+    if pipe.is_planned:
+        return {"roughness": None if gas.friction == "power" else pipe.roughness}
     length, diameter = pipe.length or 0.0, pipe.diameter or 0.0
     stated: dict[str, float | None] = {"omega": pipe.omega / typical_z, "drag": None}
     if not all(1e-12 < size < 1e12 for size in (length, diameter)):

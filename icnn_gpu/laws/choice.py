@@ -7,6 +7,7 @@ import numpy as np
 
 from icnn_gpu.gas import physics
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import variants_of
 from icnn_gpu.gas.components import Pipe
 from icnn_gpu.gas.fitted import FittedPipe
 from icnn_gpu.gas.physics import Gas
@@ -66,11 +67,22 @@ def _builder(pipe: Pipe, gas: Gas) -> Builder:
 
 def law_of(case: Case) -> Law:
     """For each conduit, at its stated diameter: π_source − outlet_weight · π_target as a law of its flow."""
-    builders = [_builder(pipe, case.gas) for pipe in case.conduits]
+    return law_of_pipes(case.conduits, case.gas)
+
+
+def law_of_pipes(pipes: Sequence[Pipe], gas: Gas) -> Law:
+    builders = [_builder(pipe, gas) for pipe in pipes]
     kinds = list(dict.fromkeys(builders))
-    groups = ([p for p, own in zip(case.conduits, builders, strict=True) if own is kind] for kind in kinds)
-    parts = [kind(pipes, case.gas) for kind, pipes in zip(kinds, groups, strict=True)]
+    groups = ([p for p, own in zip(pipes, builders, strict=True) if own is kind] for kind in kinds)
+    parts = [kind(group, gas) for kind, group in zip(kinds, groups, strict=True)]
     return mixed(parts, np.array(list(map(kinds.index, builders)), dtype=int))
+
+
+def possible_laws(case: Case) -> tuple[Law, np.ndarray]:
+    """One for each conduit, or for each of its sizes; and the conduit of each."""
+    variants = [variants_of(pipe) for pipe in case.conduits]
+    owner = np.repeat(np.arange(len(variants)), list(map(len, variants)))
+    return law_of_pipes([pipe for own in variants for pipe in own], case.gas), owner
 
 
 def level_law_of(case: Case) -> Law:
@@ -90,4 +102,11 @@ def bands_of(case: Case) -> np.ndarray:
 
 
 def is_parabolic(case: Case) -> bool:
-    return all(_builder(pipe, case.gas) is _parabola for pipe in case.conduits)
+    return all(_builder(each, case.gas) is _parabola for pipe in case.conduits for each in variants_of(pipe))
+
+
+def has_plain_powers(case: Case) -> bool:
+    """Whether each conduit obeys r φ|φ|ⁿ⁻¹, with one n for all its sizes."""
+    law, owner = possible_laws(case)
+    pairs = set(zip(owner.tolist(), law.shapes(), strict=True))
+    return len(pairs) == len(case.conduits) and all(isinstance(shape, float) for _, shape in pairs)

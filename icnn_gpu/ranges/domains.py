@@ -6,6 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from icnn_gpu.gas.case import TABLES, Case
+from icnn_gpu.gas.catalogue import variants_of
 from icnn_gpu.ranges.propagation import Ranges, flow_ranges, pipe_ranges
 
 MIN_WIDTH = 1e-3  # A network needs a domain with an interior, even where the flow is known.
@@ -13,7 +14,7 @@ TOO_WIDE = 10  # A range that is this many times wider than it need be wastes a 
 _IRRELEVANT = {"origin", "x", "y", "cost", "co2", "expansion_cost", "length", "roughness", "drag"}
 _IRRELEVANT |= {"p_typical", "pressure", "flow", "ratio", "outlet_pressure", "controlled_node", "open"}
 _DRIVE = ("efficiency", "power_max", "fuel")  # These count only where there is fuel.
-_IRRELEVANT |= {"value", "power_cost", "power_co2", *_DRIVE}
+_IRRELEVANT |= {"sizing", "friction_factor", "options", "value", "power_cost", "power_co2", *_DRIVE}
 
 
 def input_names(problem: str) -> tuple[str, ...]:
@@ -58,4 +59,7 @@ def fingerprint(case: Case, problem: str) -> str:
         digest.update(
             repr((case.gas, [[getattr(c, name) for name in _DRIVE] for c in case.compressors])).encode()
         )
+    if problem == "sizing":
+        laws = [[(each.omega, each.roughness) for each in variants_of(pipe)] for pipe in case.pipes]
+        digest.update(repr(laws).encode())
     return digest.hexdigest()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import SizedPipe
 from icnn_gpu.gas.topology import parallel_conduits
 from icnn_gpu.laws.choice import bands_of, law_of
 
@@ -21,7 +22,11 @@ class Pair(NamedTuple):
 
 def parallel_pairs(case: Case) -> list[Pair]:
     """Each conduit follows the first one whose flow is proportional to its own, or else its group's first."""
-    groups = [group for group in parallel_conduits(case) if len(group) > 1]
+    of_one_law = (
+        [member for member in group if not isinstance(case.conduits[member[0]], SizedPipe)]
+        for group in parallel_conduits(case)
+    )
+    groups = [group for group in of_one_law if len(group) > 1]
     if not groups:
         return []
     law, bands, pairs = law_of(case), bands_of(case), []

@@ -16,6 +16,7 @@ from icnn_gpu.gas.intervals import (
     CANCELLATION,
     ROUNDING,
     forced_by,
+    hull_by,
     is_crossed,
     meet,
     narrow,
@@ -39,7 +40,7 @@ from icnn_gpu.gas.topology import (
     required_flow,
     throughput,
 )
-from icnn_gpu.laws.choice import bands_of, law_of
+from icnn_gpu.laws.choice import bands_of, possible_laws
 from icnn_gpu.ranges.mode_ranges import ModeTable
 from icnn_gpu.ranges.parallel import parallel_pairs
 
@@ -73,7 +74,8 @@ class _Propagation:
         self.ends, self.corridors, self.islands = arc_ends(case), corridors_of(case), islands_of(case)
         self.exchange, self.modes = exchange_limits(case), ModeTable(case)
         self.injection = injection_limits(case, self.exchange)
-        self.gas, self.law, self.bands = potential_of(case.gas), law_of(case), bands_of(case)
+        self.gas, self.bands = potential_of(case.gas), bands_of(case)
+        self.law, self.owner = possible_laws(case)
         self.potential = self.gas.at(stated_pressure_limits(case))
         self.pressure_scale = float(self.potential.max())
         self.optional = np.array([pipe.is_candidate for pipe in case.conduits], dtype=bool)
@@ -88,17 +90,20 @@ class _Propagation:
         self.corridor_flow = self._limit_by_blocks(self.corridors)
         self._find_shares()
 
+    def _over_sizes(self, rising: Callable[[np.ndarray], np.ndarray], ranges: np.ndarray) -> np.ndarray:
+        return hull_by(self.owner, rising(ranges[self.owner].T).T, self.count)
+
     def flow_from_pressure(self) -> None:
         source, target = self.ends[: self.count].T
         drop = self.potential[source] - self.outlet_weight * self.potential[target, ::-1]
         rounding = CANCELLATION * self.pressure_scale * np.array([-1, 1])
-        flow = self.law.flow_at(times(drop + rounding - self.bands[:, ::-1], self.sizes).T).T
+        flow = self._over_sizes(self.law.flow_at, times(drop + rounding - self.bands[:, ::-1], self.sizes))
         flow[self.optional] = flow[self.optional].clip([-np.inf, 0], [0, np.inf])
         self.flow[: self.count] = meet(self.flow[: self.count], padded(flow, self.flow_scale))
 
     def pressure_from_flow(self) -> None:
         flow, present = self.flow[: self.count], ~self.optional
-        drop = (times(self.law.drop(flow.T).T, 1 / self.sizes) + self.bands)[present]
+        drop = (times(self._over_sizes(self.law.drop, flow), 1 / self.sizes) + self.bands)[present]
         source, target = self.ends[: self.count][present].T
         weight, pressure = self.outlet_weight[present], self.potential
         narrow(pressure, source, padded(weight * pressure[target] + drop, self.pressure_scale))

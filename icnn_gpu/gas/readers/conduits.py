@@ -23,9 +23,21 @@ class Conduits:
         self._overruled: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
 
     def pipe_fields(self, row: Row) -> dict[str, Any]:
-        omega, is_fixed = self._pipe_omega(row), row.has("omega") or row.has("friction_factor")
+        sizing = row.text("sizing").lower() if row.has("sizing") else None
+        is_new = sizing not in (None, "replace")
+        if is_new and row.has("omega"):
+            raise row.error(f"it has an omega, but its sizing is {sizing}, so its size sets that. Empty one.")
+        if sizing and row.has("friction_factor") and row.has("roughness"):
+            raise row.error(
+                "it has a friction_factor and a roughness. Give only the one that its size keeps."
+            )
+        is_fixed = row.has("omega") or row.has("friction_factor")
         return {
-            "omega": self._in_potential(row, omega),
+            "omega": 0.0 if is_new else self._in_potential(row, self._pipe_omega(row)),
+            "sizing": sizing,
+            "friction_factor": row.number("friction_factor")
+            if sizing and row.has("friction_factor")
+            else None,
             "slope": self._slope(row),
             "roughness": None if is_fixed else row.number_or("roughness", physics.DEFAULT_ROUGHNESS),
             "drag": 0.0 if row.has("omega") else row.number_or("drag", 0.0),

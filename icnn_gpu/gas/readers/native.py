@@ -5,6 +5,7 @@ from typing import Any
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import with_options
 from icnn_gpu.gas.components import Component, Station
 from icnn_gpu.gas.potential import TypicalState
 from icnn_gpu.gas.readers.case_settings import CaseSettings
@@ -70,6 +71,8 @@ def read_tables(name: str, sheets: Mapping[str, Sheet], settings: CaseSettings, 
     conduits.finish(rows["pipes"], notes)
     case = Case(name, **parts, warnings=settings.warnings, density=gas.density, gas=gas, heights=heights)
     doubt_typed_limits(case, notes)
+    if case.sizes:
+        with_options(case)  # A pipe that no size fits is named now, whatever the problem.
     return case
 
 

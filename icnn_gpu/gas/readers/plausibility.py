@@ -162,5 +162,7 @@ def doubt_case(case: Case, notes: Notes, has_fixed_units: bool = False) -> None:
     )
     doubt_values("diameter", _column(trunks, "diameter"), _TRUNK_DIAMETER, notes)
     doubt_values("diameter", _column(branches, "diameter"), _DIAMETER, notes)
+    doubt_values("diameter", _column(case.sizes, "diameter"), _DIAMETER, notes)
+    doubt_values("roughness", _column(case.sizes, "roughness"), ROUGHNESS, notes)
     for name in ("d_min", "d_max"):
         doubt_values(name, _column(case.pipes, name), _DIAMETER, notes)

@@ -126,13 +126,23 @@ _SUPPLIES = (
     _IN_SERVICE,
 )
 _DRAG = Column("drag", units.PURE_NUMBER, ("drag_factor", "loss_coefficient", "zeta", "ζ"))
+_ROUGHNESS = Column(
+    "roughness", units.BORE, ("pipe_roughness", "wall_roughness", "absolute_roughness"), symbol="k"
+)
+_SIZES = (
+    _id("size"),
+    *_required(_DIAMETER, Column("cost", units.LAYING_COST, ("price", "unit_cost"))),
+    _ROUGHNESS,
+    _IN_SERVICE,
+)
 _PIPES = (
     _LENGTH,
     _DIAMETER,
-    Column("roughness", units.BORE, ("pipe_roughness", "wall_roughness", "absolute_roughness"), symbol="k"),
+    _ROUGHNESS,
     Column("friction_factor", units.PURE_NUMBER, ("friction", "darcy_friction_factor", "lambda", "λ")),
     _DRAG,
     *_CONDUIT,
+    Column("sizing", "text"),
 )
 _DROP = Column("drop", units.PRESSURE_DROP, ("pressure_drop", "pressure_loss", "p_loss", "dp"), required=True)
 
@@ -156,9 +166,16 @@ TABLES = {
     "valves": Table(components.Valve, _arc(("valve",), _DROPS[1], _OPEN)),
     "short_pipes": Table(components.ShortPipe, _arc(("short_pipe",))),
     "fixed_losses": Table(components.FixedLoss, _arc(("fixed_loss",), _DROP)),
+    "sizes": Table(components.Size, _SIZES),
 }
 _TABLE_SPELLINGS = {
     spelling(other): name for name, table in TABLES.items() for other in (name, *table.synonyms)
+}
+_NEAR_TABLES = {
+    "regulators": "control_valves",
+    "catalogue": "sizes",
+    "catalog": "sizes",
+    "diameters": "sizes",
 }
 
 
@@ -168,4 +185,4 @@ def table_named(title: str) -> str | None:
 
 
 def nearest_table(title: str, cutoff: float = 0.0) -> str | None:
-    return nearest_name(spelling(title), _TABLE_SPELLINGS | {"regulators": "control_valves"}, cutoff)
+    return nearest_name(spelling(title), _TABLE_SPELLINGS | _NEAR_TABLES, cutoff)

@@ -144,6 +144,9 @@ PRICE = Quantity("price", "€/1000 m³", (_MONEY, _AMOUNTS), "€/1000 m³, €
 INTENSITY = Quantity("CO₂ intensity", "kg/m³", (_EMISSIONS, _AMOUNTS), "kg/m³, t/1000 m³ or kg/MWh")
 DAILY_COST = Quantity("daily cost", "k€/d", (_MONEY, _TIMES), "k€/d, €/h or M€/a")
 WIDENING_COST = Quantity("daily cost per diameter", "k€/d/mm", (_MONEY, _TIMES, _LENGTHS), "k€/d/mm")
+LAYING_COST = Quantity(
+    "daily cost per length", "k€/d/km", (_MONEY, _TIMES, _LENGTHS), "k€/d/km or €/a/m, as an annuity"
+)
 DENSITY = Quantity("density", "kg/m³", (_family(_KILOGRAMS), _AMOUNTS), "kg/m³ or kg/Nm³")
 CALORIFIC_VALUE = Quantity(
     "calorific value", "kWh/m³", (_family(_KILOWATT_HOURS), _AMOUNTS), "kWh/m³ or MJ/kg"
@@ -195,7 +198,7 @@ def _terms(unit: str) -> list[str]:
     text = re.sub(r"^[(\[{]?\s*in\s+(?=\w|[€°(\[])|^[/,:;]", "", text).replace("**", "^")
     text = re.sub(r"\bper\b", "/", text)
     text = re.sub(r"[ ·*]([a-z]+)\^?-([13])\b", lambda power: f"/{power[1]}{power[2].strip('1')}", text)
-    text = re.sub(r"/\s*\((\w+)[ ·*](mm|in|d|day)\)", r"/\1/\2", text)
+    text = re.sub(r"/\s*\((\w+)[ ·*](mm|km|m|in|d|day|a|year)\)", r"/\1/\2", text)
     text = re.sub(r"[\s()\[\]{}]|[,.'’](?=000)|(?<!\d)[.,]|(?<!10)\^", "", text)
     text = re.sub(r"^(\w*(?:cm|cf))([dha])$", r"\1/\2", text)  # MMscfd
     return re.sub(r"^([kmg]w)(?:th)?$", r"\1h/h", text).split("/")
