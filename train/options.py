@@ -32,7 +32,10 @@ class TrainOptions(FitOptions):
     readings: str | None = option(None, str, "a CSV of pipe, flow, p_from and p_to to learn the laws from")
     strict: bool = option(False, bool, "treat the warnings about the case and the readings as errors")
     problem: str = option(
-        "operation", str, "design adds the diameter as an input", choices=("operation", "design", "expansion")
+        "operation",
+        str,
+        "design adds the diameter as an input",
+        choices=("operation", "design", "expansion", "sizing"),
     )
     tolerance: float | None = option(
         None, float, "fewest neurons that meet this error, in bar or the samples' unit", limits=(1e-30, 1e30)

@@ -10,6 +10,7 @@ from icnn_gpu.bundle.data import CUSTOM, LEARNED, WEYMOUTH, Bundle
 from icnn_gpu.bundle.pipes import with_learned_laws
 from icnn_gpu.errors import BundleError
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import case_for
 from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.laws.choice import is_parabolic, level_law_of
 from icnn_gpu.laws.misfit import misfit_bounds
@@ -25,7 +26,7 @@ def default_bundle_path(case: Case, problem: str, learned: bool = False) -> Path
     """Where training puts a case's bundle, and where a solve looks for it unless it is a learned one."""
     name = re.sub(r"[^\w.-]", "_", case.name)[:80]
     kind = LEARNED if learned else "design" if problem == "design" else "operation"
-    return DEFAULT_FOLDER / f"{name}-{kind}-{fingerprint(case, problem)[:8]}.safetensors"
+    return DEFAULT_FOLDER / f"{name}-{kind}-{fingerprint(case_for(case, problem), problem)[:8]}.safetensors"
 
 
 def nameplate_of(case: Case, domain: np.ndarray) -> np.ndarray:
@@ -73,8 +74,10 @@ def _other_law(bundle: Bundle, case: Case) -> str:
 def require_match(bundle: Bundle, case: Case, problem: str) -> None:
     """Raise a BundleError unless the bundle has the case's law, over all flows that can occur."""
     remedy = f"Train one with `python -m train --case CASE --problem {problem}`, or leave out --bundle."
+    planned, case = {pipe.id for pipe in case.pipes if pipe.is_planned}, case_for(case, problem)
     if bundle.law == LEARNED:
         remedy = "Train it again on this case, from its readings or its function."
+        remedy += " Give --problem sizing there too." * (problem == "sizing")
         if problem == "design":
             raise BundleError(
                 "The design problem is the paper's model, and takes no learned law. Leave out --bundle."
@@ -89,7 +92,9 @@ def require_match(bundle: Bundle, case: Case, problem: str) -> None:
             f"{' and '.join(input_names(problem))}. {remedy}"
         )
     mismatch = f"The bundle was trained for {bundle.case} and does not fit {case.name}"
-    if strangers := sorted(set(bundle.ids) ^ set(case.surrogate_ids)):
+    if strangers := sorted(
+        (set(bundle.ids) - planned - set(case.surrogate_ids)) | set(case.surrogate_ids) - set(bundle.ids)
+    ):
         raise BundleError(f"{mismatch}: only one of them has the pipe {strangers[0]}. {remedy}")
     if change := _other_law(bundle, case):
         raise BundleError(f"{mismatch}: {change}. {remedy}")
@@ -97,6 +102,8 @@ def require_match(bundle: Bundle, case: Case, problem: str) -> None:
         return
     boxes, typical_flow = reachable_box(with_learned_laws(case, bundle), problem)
     for name, box in zip(case.surrogate_ids, boxes, strict=True):
+        if name in planned:
+            continue
         domain = bundle[name].domain
         outside = ((domain - box) * [1, -1]).max(axis=1) > 1e-12 * typical_flow
         for axis in np.flatnonzero(outside):

@@ -1,5 +1,6 @@
 """A case whose pipes obey a bundle's networks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from icnn_gpu.bundle.corners import Graph, as_law, graph_of, misshape
 from icnn_gpu.bundle.data import LEARNED, WEYMOUTH, Bundle
 from icnn_gpu.errors import BundleError
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import SizedPipe
 from icnn_gpu.gas.components import Pipe
 from icnn_gpu.gas.fitted import FittedPipe
 from icnn_gpu.gas.potential import potential_of
@@ -54,7 +56,7 @@ def _fitted(pipe: Pipe, law: Graph | None, gain: float, **changes: Any) -> Fitte
     return FittedPipe(**vars(pipe) | changes)
 
 
-def _with_conduits(case: Case, conduits: list[FittedPipe]) -> Case:
+def _with_conduits(case: Case, conduits: Sequence[Pipe]) -> Case:
     return replace(
         case, pipes=tuple(conduits[: len(case.pipes)]), resistors=tuple(conduits[len(case.pipes) :])
     )
@@ -64,13 +66,21 @@ def with_learned_laws(case: Case, bundle: Bundle | None) -> Case:
     """The case as it is, unless the bundle is a learned one. The bundle must hold all of its pipes."""
     if bundle is None or bundle.law != LEARNED:
         return case
-    conduits, gains = [], gains_of(case, bundle.law, len(bundle.inputs))
-    for name, pipe, gain in zip(case.surrogate_ids, case.conduits, gains, strict=True):
-        graph = graph_of(bundle[name])
-        if misshape(graph) > SHAPE_TOLERANCE:
-            raise BundleError(f"The networks of {name} are no flow law. Train the bundle again.")
-        conduits.append(_fitted(pipe, as_law(graph, may_be_flat=False), gain))
-    return _with_conduits(case, conduits)
+    conduits = zip(case.surrogate_ids, case.conduits, strict=True)
+    return _with_conduits(case, [_learned(pipe, bundle, name) for name, pipe in conduits])
+
+
+def _learned(pipe: Pipe, bundle: Bundle, name: str) -> Pipe:
+    """What has yet to be laid obeys the formula."""
+    if pipe.is_planned:
+        return pipe
+    if isinstance(pipe, SizedPipe):
+        options = (o if o.size else replace(o, pipe=_learned(o.pipe, bundle, name)) for o in pipe.options)
+        return replace(pipe, options=tuple(options))
+    graph = graph_of(bundle[name])
+    if misshape(graph) > SHAPE_TOLERANCE:
+        raise BundleError(f"The networks of {name} are no flow law. Train the bundle again.")
+    return _fitted(pipe, as_law(graph, may_be_flat=False), pipe.omega / pipe.conductance)
 
 
 def with_surrogates(case: Case, bundle: Bundle, holding_the_law: bool) -> Case:

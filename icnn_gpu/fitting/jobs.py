@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import torch
@@ -25,7 +25,8 @@ from icnn_gpu.fitting.targets import (
     table_points,
     to_domain,
 )
-from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.case import Case, Problem
+from icnn_gpu.gas.catalogue import case_for
 from icnn_gpu.laws.choice import is_parabolic, level_law_of
 from icnn_gpu.laws.law import Law
 from icnn_gpu.nets.networks import chunks
@@ -69,10 +70,11 @@ def case_job(
     readings: str | Path | None = None,
     strict: bool = False,
 ) -> Job:
-    if problem not in ("operation", "design", "expansion"):
-        raise InputError(f"problem is {problem!r}. Use operation, design or expansion.")
+    if problem not in get_args(Problem):
+        raise InputError(f"problem is {problem!r}. Use operation, design, expansion or sizing.")
     _require_tolerance(tolerance, "of bar")
     case.require_data_for(problem)
+    case = case_for(case, problem)
     if law is not None and readings is not None:
         raise InputError("A pipe can learn its law from a function or from readings. Give only one.")
     if problem == "design" and (law is not None or readings is not None):

@@ -10,6 +10,7 @@ import numpy as np
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import ARC_TABLES, PIPE_TABLES, TABLES, Case
+from icnn_gpu.gas.catalogue import SizedPipe
 from icnn_gpu.gas.components import LARGEST_NUMBER, Arc, Component, Pipe, Station
 from icnn_gpu.gas.modes import modes_of
 from icnn_gpu.simulation.controls import UNBUILT, Controls, PlannedState, Setting, listed, setting_in
@@ -75,14 +76,26 @@ class _Plan:
 
     def sized(self, table: str, pipe: Pipe, changed: list[str]) -> Pipe:
         """In the design problem, conductance is proportional to diameter."""
+        if isinstance(pipe, SizedPipe):
+            return self._from_catalogue(pipe, changed)
         if pipe.diameter is None or self.row(table, pipe).get("diameter") is None:
             return pipe
         diameter = self.number(table, pipe, "diameter", least=1 / LARGEST_NUMBER)
-        if pipe.d_min is not None and self._document.get("problem", "design") == "design":
+        if pipe.can_be_designed and self._document.get("problem", "design") == "design":
             return replace(pipe, omega=pipe.omega * diameter / pipe.diameter, diameter=diameter)
         if not math.isclose(diameter, pipe.diameter):
             changed.append(pipe.id)
         return pipe
+
+    def _from_catalogue(self, pipe: SizedPipe, changed: list[str]) -> Pipe:
+        if self._document.get("problem", "sizing") != "sizing":
+            return self.sized("pipes", pipe.built_as(None), changed)
+        row = self.row("pipes", pipe)
+        size = row.get("size")
+        if not pipe.option(size) and (size is not None or row.get("built", True)):
+            offered = listed([option.size for option in pipe.options if option.size])
+            raise self.error("pipes", pipe, f"size is {repr(size)[:40]}, but the case offers it {offered}")
+        return self.sized("pipes", pipe.built_as(size), changed)
 
 
 def planned_controls(case: Case, document: Mapping[str, Any], name: str = "the plan") -> Controls:
@@ -92,12 +105,14 @@ def planned_controls(case: Case, document: Mapping[str, Any], name: str = "the p
         table: tuple(plan.sized(table, pipe, changed) for pipe in getattr(case, table))
         for table in PIPE_TABLES
     }
+    case = replace(case, **sized)
+    plan = _Plan(case, document, name)
     settings = tuple(
         (plan.setting(table, arc, pressure),) for table in ARC_TABLES for arc in getattr(case, table)
     )
     warning = f"The plan was made for other diameters of {listed(changed)}. Those of the case are used."
     return Controls(
-        replace(case, **sized),
+        case,
         settings,
         plan.column("supplies", "flow"),
         np.full(len(case.supplies), np.nan),
