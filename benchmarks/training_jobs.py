@@ -4,10 +4,12 @@ It uses only released names, so that it also runs on the first release.
 """
 
 import json
+import re
 import resource
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -102,6 +104,14 @@ def _timers(device: str) -> tuple[list[float], list[float]]:
     return kernels, training
 
 
+def _peak_bytes() -> int:
+    """Of this process alone. On Linux, `ru_maxrss` starts at the parent's peak."""
+    status = Path("/proc/self/status")
+    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+) kB", status.read_text())):
+        return 1024 * int(found[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
 def measure(job: str, count: int, device: str, repeats: int) -> dict[str, float]:
     """`job` is functions, or the start of a case's pipes. A small job first loads the kernels."""
     _fitter(job, 32, device)()
@@ -111,7 +121,7 @@ def measure(job: str, count: int, device: str, repeats: int) -> dict[str, float]
         began = time.perf_counter()
         bundle = fit()
         runs.append((time.perf_counter() - began, sum(kernels), training[-1]))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = _peak_bytes()
     (seconds, in_kernels, in_training), errors = min(runs), _errors(job, bundle)
     return {
         "seconds": seconds,
