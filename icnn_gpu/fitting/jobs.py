@@ -32,7 +32,9 @@ from icnn_gpu.laws.law import Law
 from icnn_gpu.nets.networks import chunks
 from icnn_gpu.ranges.domains import fingerprint, input_names, training_domain
 
-NUMBERS_IN_A_CALL = 2**19  # Of the points that a user's function is given at once.
+# Of the points that a user's function is given at once: few enough for its temporaries to stay in the cache.
+NUMBERS_IN_A_CALL = 2**17
+FEWEST_POINTS_IN_A_CALL = 8  # These fill a cache line of each function's values.
 
 
 @dataclass(frozen=True)
@@ -173,7 +175,7 @@ def function_job(
     box, signs = checked_box(domain), signs_of(shape)
     points = table_points(box.shape[1])
     values = box.new_empty(len(box), len(points))
-    for part in chunks(len(points), NUMBERS_IN_A_CALL // box[..., 0].numel()):
+    for part in chunks(len(points), max(NUMBERS_IN_A_CALL // box[..., 0].numel(), FEWEST_POINTS_IN_A_CALL)):
         values[:, part] = _called(function, to_domain(points[part], box))
     return _custom_job("functions", Tabulated(box, signs, values), ids, inputs, tolerance)
 
