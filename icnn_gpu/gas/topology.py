@@ -1,7 +1,9 @@
 """What the shape of a network says about its flows."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import networkx as nx
 import numpy as np
@@ -26,12 +28,14 @@ class Block:
     """A part that no single node's removal splits. Every loop lies within one block."""
 
     corridors: list[int]
-    inflow: dict[int, tuple[float, float]]  # what can enter at each node, from everything behind it
+    nodes: list[int]
+    inflow: np.ndarray  # (nodes, 2): what can enter at each, from everything behind it
 
 
 def arc_ends(case: Case) -> np.ndarray:
-    pairs = [(case.node_index[arc.source], case.node_index[arc.target]) for arc in case.arcs]
-    return np.array(pairs, dtype=int).reshape(-1, 2)
+    index = case.node_index
+    sources, targets = [index[arc.source] for arc in case.arcs], [index[arc.target] for arc in case.arcs]
+    return np.column_stack([sources, targets]).astype(int)
 
 
 def corridors_of(case: Case) -> Corridors:
@@ -70,7 +74,7 @@ def exchange_limits(case: Case) -> np.ndarray:
 
 def injection_limits(case: Case, exchanges: np.ndarray) -> np.ndarray:
     """(nodes, 2): the least and most that each node can put into the network."""
-    limits = np.array([[-node.demand] * 2 for node in case.nodes], dtype=float)
+    limits = np.array([-node.demand for node in case.nodes], dtype=float)[:, None].repeat(2, axis=1)
     np.add.at(limits, exchange_nodes(case), exchanges)
     return limits
 
@@ -93,38 +97,54 @@ def node_graph(case: Case) -> nx.Graph:
 
 def islands_of(case: Case, joining: np.ndarray | slice = slice(None)) -> np.ndarray:
     """For each node, the first node that it is connected to by the `joining` arcs."""
-    graph, first = nx.empty_graph(len(case.nodes)), np.empty(len(case.nodes), dtype=int)
-    graph.add_edges_from(arc_ends(case)[joining].tolist())
-    for island in nx.connected_components(graph):
-        first[list(island)] = min(island)
+    ends, first = arc_ends(case)[joining], np.arange(len(case.nodes))
+    while (np.diff(labels := first[ends]) != 0).any():
+        np.minimum.at(first, labels.max(axis=1), labels.min(axis=1))
+        while (first[first] != first).any():
+            first = first[first]
     return first
 
 
+def _tree_of_blocks(members: list[list[int]], count: int) -> Iterator[list[tuple[int, int]]]:
+    """For each island, the (parent, child) steps from its first node on, breadth first.
+
+    The tree joins each block to its nodes. Blocks are numbered on from the `count` nodes.
+    """
+    neighbours: list[list[int]] = [[] for _ in range(count)]
+    for block, nodes in enumerate(members, count):
+        for node in nodes:
+            neighbours[node].append(block)
+    neighbours += members
+    reached: set[int] = set()
+    for root in range(count):
+        if neighbours[root] and root not in reached:
+            steps = [(root, block) for block in neighbours[root]]
+            for parent, child in steps:  # The list grows as it is read.
+                steps.extend((child, further) for further in neighbours[child] if further != parent)
+            reached.update(child for _, child in steps)
+            yield steps
+
+
 def blocks_of(case: Case, corridors: Corridors, injection: np.ndarray) -> list[Block]:
-    graph = node_graph(case)
-    corridor_index = {frozenset(pair): index for index, pair in enumerate(corridors.ends.tolist())}
-    edge_lists = list(nx.biconnected_component_edges(graph))
-    first_block = len(case.nodes)
-    tree = nx.Graph()
-    for number, edges in enumerate(edge_lists):
-        tree.add_edges_from((first_block + number, node) for edge in edges for node in edge)
+    count, edge_lists = len(case.nodes), list(nx.biconnected_component_edges(node_graph(case)))
+    members = [list(dict.fromkeys(chain.from_iterable(edges))) for edges in edge_lists]
 
     # Sum the injections up the tree of blocks and nodes; what lies above a block is the rest.
-    below = np.vstack([injection, np.zeros((len(edge_lists), 2))])
-    lossless = LOSSLESS * required_flow(case)
-    above: dict[int, tuple[int, np.ndarray]] = {}
-    for component in nx.connected_components(tree):
-        root = min(component)
-        descents = list(nx.bfs_edges(tree, root))
-        for parent, child in reversed(descents):
+    below = np.vstack([injection, np.zeros((len(members), 2))])
+    above, root = np.zeros((2, len(below)), dtype=int)
+    for steps in _tree_of_blocks(members, count):
+        for parent, child in reversed(steps):
             below[parent] += below[child]
-        # Beside a limit for "none", the difference loses the digits of what is small.
-        lost = np.where(np.abs(below[root]) > lossless, CANCELLATION * np.abs(below[root]), 0) * [-1, 1]
-        above.update({child: (parent, below[root] - below[child] + lost) for parent, child in descents})
+            above[child], root[child] = parent, steps[0][0]
+    whole = below[root[count:]]
+    # Beside a limit for "none", the difference loses the digits of what is small.
+    lost = np.where(np.abs(whole) > LOSSLESS * required_flow(case), CANCELLATION * np.abs(whole), 0) * [-1, 1]
+    rests = whole - below[count:] + lost
 
+    corridor_index = {(low, high): index for index, (low, high) in enumerate(corridors.ends.tolist())}
     blocks = []
-    for number, edges in enumerate(edge_lists):
-        parent, rest = above[first_block + number]
-        inflow = {node: tuple(rest if node == parent else below[node]) for node in tree[first_block + number]}
-        blocks.append(Block([corridor_index[frozenset(edge)] for edge in edges], inflow))
+    for edges, nodes, parent, rest in zip(edge_lists, members, above[count:].tolist(), rests, strict=True):
+        inflow = below[nodes]
+        inflow[nodes.index(parent)] = rest
+        blocks.append(Block([corridor_index[min(edge), max(edge)] for edge in edges], nodes, inflow))
     return blocks

@@ -7,7 +7,7 @@ import numpy as np
 
 from icnn_gpu.gas.case import TABLES, Case
 from icnn_gpu.gas.catalogue import variants_of
-from icnn_gpu.ranges.propagation import Ranges, flow_ranges, pipe_ranges
+from icnn_gpu.ranges.propagation import Ranges, flow_ranges, wide_and_tight_ranges
 
 MIN_WIDTH = 1e-3  # A network needs a domain with an interior, even where the flow is known.
 TOO_WIDE = 10  # A range that is this many times wider than it need be wastes a network's planes.
@@ -36,7 +36,7 @@ def reachable_box(case: Case, problem: str) -> tuple[np.ndarray, float]:
 
 def training_domain(case: Case, problem: str) -> np.ndarray:
     # The pipes' own ranges serve where they can: stored checkpoints were trained on them.
-    wide, tight = (derive(case, problem == "design") for derive in (pipe_ranges, flow_ranges))
+    wide, tight = wide_and_tight_ranges(case, sized=problem == "design")
     needed = np.diff(tight.flow) + MIN_WIDTH * tight.typical_flow
     is_wasteful = (np.diff(wide.flow) > TOO_WIDE * needed)[: len(case.conduits)].any()
     ranges = tight if is_wasteful or wide.typical_flow > TOO_WIDE * tight.typical_flow else wide

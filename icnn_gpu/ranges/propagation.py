@@ -73,6 +73,7 @@ class _Propagation:
         self.case, self.count = case, len(case.conduits)
         self.ends, self.corridors, self.islands = arc_ends(case), corridors_of(case), islands_of(case)
         self.exchange, self.modes = exchange_limits(case), ModeTable(case)
+        self.demand = np.array([node.demand for node in case.nodes], dtype=float)
         self.injection = injection_limits(case, self.exchange)
         self.gas, self.bands = potential_of(case.gas), bands_of(case)
         self.law, self.owner = possible_laws(case)
@@ -113,24 +114,24 @@ class _Propagation:
         """Bound each arc by what passes through its block plus what can circulate in it."""
         arcs = self.case.arcs
         members: list[list[int]] = [[] for _ in corridors.ends]
-        for arc, corridor in enumerate(corridors.of_arc):
+        for arc, corridor in enumerate(corridors.of_arc.tolist()):
             members[corridor].append(arc)
         reach = reach_of(self.flow)
         forced = np.array([max(arc.flow_min, -arc.flow_max, 0) for arc in arcs])
         drives = np.array([_can_drive_a_loop(arc) for arc in arcs], dtype=bool)
-        corridor_flow = np.tile([-np.inf, np.inf], (len(members), 1))
+        # What can enter at either end of a corridor that lies in no loop.
+        at_ends = np.tile([-np.inf, np.inf], (len(members), 2, 1))
         for block in blocks_of(self.case, corridors, self.injection):
             inside = np.array([arc for corridor in block.corridors for arc in members[corridor]])
             conduits, links = inside[inside < self.count], inside[inside >= self.count]
-            passing = throughput(np.array(list(block.inflow.values())))
+            passing = throughput(block.inflow)
             circulating = min(reach[inside[drives[inside]]].sum(), reach[conduits].sum())
             reach[conduits] = passing + circulating
             reach[links] = passing + circulating + forced[links].sum()
             if len(block.corridors) == 1:
-                near, far = (np.array(block.inflow[node]) for node in corridors.ends[block.corridors[0]])
-                corridor_flow[block.corridors[0]] = padded(meet(near, -far[::-1]), self.flow_scale)
+                at_ends[block.corridors[0]] = block.inflow[:: 1 if block.nodes[0] < block.nodes[1] else -1]
         self.flow = meet(self.flow, padded(reach[:, None] * [-1, 1], self.flow_scale))
-        return corridor_flow
+        return padded(meet(at_ends[:, 0], -at_ends[:, 1, ::-1]), self.flow_scale)
 
     def _find_shares(self) -> None:
         """In a corridor of proportional conduits alone, each carries a share that its law and size set."""
@@ -179,7 +180,7 @@ class _Propagation:
     def follow_exchanges(self) -> None:
         """A supply or a flexible demand takes up what the rest of its node, and of its island, leaves."""
         count, nodes = len(self.injection), exchange_nodes(self.case)
-        demand = np.array([[node.demand] * 2 for node in self.case.nodes], dtype=float)
+        demand = self.demand[:, None].repeat(2, axis=1)
         leaving = np.vstack([self.flow, -self.flow[:, ::-1]])
         by_node = share_of(
             demand, np.append(nodes, self.ends.T), np.vstack([self.exchange, -leaving[:, ::-1]])
@@ -211,9 +212,11 @@ class _Propagation:
                 break
         return ranges
 
-    def settle_all(self, on_round: Callable[[], None]) -> Ranges:
-        """Every rule, with room for rounding that follows what is forced, and not what is allowed."""
-        ranges = self.settle_pipes()
+    def settle_rest(self, ranges: Ranges, on_round: Callable[[], None] = lambda: None) -> Ranges:
+        """Go on from the `ranges` of `settle_pipes` with every rule.
+
+        The room for rounding now follows what is forced, and not what is allowed.
+        """
         self.flow_scale, self.pressure_scale = required_flow(self.case), self.potential[:, 0].max()
         blocked_at = self._spans()
         # A limit that stands for "none" gives way at one more node in each round.
@@ -244,7 +247,7 @@ class _Propagation:
         passing = throughput(self.injection)
         carried = min(passing, reach) if reach > 100 * ROUNDING * passing else passing
         forced = forced_by(self.injection).max()
-        demanded = max(abs(node.demand) for node in self.case.nodes)
+        demanded = np.abs(self.demand).max()
         typical = max(carried, forced, demanded) or np.abs(self.injection).max() or 1.0
         return Ranges(np.sort(self.flow), self.potential.copy(), self.exchange, float(typical))
 
@@ -254,9 +257,11 @@ def _can_drive_a_loop(arc: object) -> bool:
     return (isinstance(arc, Station) and arc.ratio_max > 1) or bool(getattr(arc, "slope", 0))
 
 
-def pipe_ranges(case: Case, sized: bool = False) -> Ranges:
-    """The ranges that follow from the pipes and the balance alone. They hold those of `flow_ranges`."""
-    return _Propagation(case, sized).settle_pipes()
+def wide_and_tight_ranges(case: Case, sized: bool = False) -> tuple[Ranges, Ranges]:
+    """The ranges that follow from the pipes and the balance alone, and the `flow_ranges` within them."""
+    propagation = _Propagation(case, sized)
+    wide = propagation.settle_pipes()
+    return wide, propagation.settle_rest(wide)
 
 
 def flow_ranges(case: Case, sized: bool = False, on_round: Callable[[], None] = lambda: None) -> Ranges:
@@ -265,4 +270,5 @@ def flow_ranges(case: Case, sized: bool = False, on_round: Callable[[], None] = 
     If the rules contradict each other, the case has no feasible flow and any range is valid. The
     ranges from before the contradiction are returned then.
     """
-    return _Propagation(case, sized).settle_all(on_round)
+    propagation = _Propagation(case, sized)
+    return propagation.settle_rest(propagation.settle_pipes(), on_round)
