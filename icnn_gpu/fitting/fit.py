@@ -28,6 +28,7 @@ from icnn_gpu.nets.samples import Samples
 
 # Numbers in a chunk's tensors: near the cache's size on a CPU, and enough to fill a GPU.
 CHUNK_NUMBERS = {"cpu": 2**21, "cuda": 2**27}
+KEPT_NUMBERS = 2**24  # A round that takes no more in all leaves its samples to the next.
 State = dict[str, Tensor]
 
 
@@ -80,6 +81,8 @@ class Fit:
             **({"moments": (2, parameters)} if options.optimizer == "adam" else {}),
         }
         self.state = {name: own.domain.new_zeros(size, *shape) for name, shape in shapes.items()}
+        self._kept: dict[tuple[int, int], Samples] = {}  # By the chunk's start and stop.
+        self._kept_points = 0
         self._given_counts = None if counts is None else counts[rows].to(device)
         self._in_chunks(self._numbers(self.schedule.judging_points), self._begin)
 
@@ -108,7 +111,7 @@ class Fit:
                         "The memory does not suffice for even one surrogate. Use fewer neurons, layers or "
                         "samples, or another device."
                     ) from error
-                self.chunk_numbers = (part.stop - start) // 2 * numbers
+                self.chunk_numbers, self._kept = (part.stop - start) // 2 * numbers, {}
                 continue
             for name, tensor in changes.items():
                 self.state[name][part] = tensor
@@ -162,9 +165,21 @@ class Fit:
     def step(self, number: int) -> None:
         """Take round `number` of the schedule, counted from 0."""
         each = self.schedule.rounds[number]
-        self._in_chunks(
-            self._numbers(each.points, each.kind), lambda part: self._advanced(part, number, each)
-        )
+        numbers = self._numbers(each.points, each.kind)
+        if each.points != self._kept_points:
+            self._kept, self._kept_points = (
+                {},
+                each.points if numbers * len(self.batch) <= KEPT_NUMBERS else 0,
+            )
+        self._in_chunks(numbers, lambda part: self._advanced(part, number, each))
+
+    def _samples(self, part: slice, points: int) -> Samples:
+        """Successive rounds mostly train on the same ones, so they must not be changed."""
+        if points != self._kept_points:
+            return self.batch[part].samples(points)
+        if (ends := (part.start, part.stop)) not in self._kept:
+            self._kept[ends] = self.batch[part].samples(points)
+        return self._kept[ends]
 
     def run(self) -> "Fit":
         for number in range(len(self.schedule)):
@@ -180,17 +195,18 @@ class Fit:
             changes = {"parameters": hinge_fit(batch, state["parameters"], each.steps)}
         elif each.kind == Kind.RESTART:
             plan = self.schedule.of_kind(Kind.GROW), self.schedule.first_share, self.options.restarts
-            found = restarted(batch, state["parameters"], *plan, generator)
+            found = restarted(batch, self._samples(part, each.points), state["parameters"], *plan, generator)
             changes = dict(zip(("parameters", "loss", "error"), found, strict=True))
         elif each.kind == Kind.ADAM:
             decay = (1 + math.cos(math.pi * number / len(self.schedule.of_kind(Kind.ADAM)))) / 2
-            model = self._model(batch, batch.samples(each.points))
+            model = self._model(batch, self._samples(part, each.points))
             stepped = adam_step(
                 model, state["parameters"], state["moments"], number, self.options.learning_rate * decay
             )
             changes = dict(zip(("parameters", "moments"), stepped, strict=True))
         else:
-            changes = self._descended(batch, state["parameters"], batch.samples(each.points), each, generator)
+            samples = self._samples(part, each.points)
+            changes = self._descended(batch, state["parameters"], samples, each, generator)
 
         # The kernels report the errors on their own points. Only those that judge can make a fit the best.
         if batch.target.noisy or "loss" not in changes:

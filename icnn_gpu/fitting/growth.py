@@ -189,6 +189,7 @@ def trained(
 
 def restarted(
     batch: Batch,
+    samples: Samples,
     parameters: Tensor,
     growing: Sequence[Round],
     share: float,
@@ -199,7 +200,7 @@ def restarted(
 
     With one input, an uneven error betrays them. With several, only a second start can tell.
     """
-    samples, parameters = batch.samples(growing[0].points), parameters.clone()
+    parameters = parameters.clone()
     _, loss, error, *_ = descend(fold(batch.layout, batch.counts, parameters).folded, samples, 0)
     has_few = _has_few_neurons(batch.layout)
     doubtful = torch.ones_like(loss, dtype=torch.bool)
