@@ -10,9 +10,8 @@ from icnn_gpu.bundle.corners import Graph, as_law, graph_of, misshape
 from icnn_gpu.bundle.data import LEARNED, WEYMOUTH, Bundle
 from icnn_gpu.errors import BundleError
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.catalogue import SizedPipe
 from icnn_gpu.gas.components import Pipe
-from icnn_gpu.gas.fitted import FittedPipe
+from icnn_gpu.gas.fitted import FittedPipe, with_corners
 from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.laws.choice import slope_factors
 
@@ -71,16 +70,13 @@ def with_learned_laws(case: Case, bundle: Bundle | None) -> Case:
 
 
 def _learned(pipe: Pipe, bundle: Bundle, name: str) -> Pipe:
-    """What has yet to be laid obeys the formula."""
     if pipe.is_planned:
         return pipe
-    if isinstance(pipe, SizedPipe):
-        options = (o if o.size else replace(o, pipe=_learned(o.pipe, bundle, name)) for o in pipe.options)
-        return replace(pipe, options=tuple(options))
     graph = graph_of(bundle[name])
     if misshape(graph) > SHAPE_TOLERANCE:
         raise BundleError(f"The networks of {name} are no flow law. Train the bundle again.")
-    return _fitted(pipe, as_law(graph, may_be_flat=False), pipe.omega / pipe.conductance)
+    law = as_law(graph, may_be_flat=False)
+    return with_corners(pipe, law.flows.tolist(), (pipe.omega / pipe.conductance * law.drops).tolist())
 
 
 def with_surrogates(case: Case, bundle: Bundle, holding_the_law: bool) -> Case:

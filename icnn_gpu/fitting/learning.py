@@ -14,7 +14,7 @@ from icnn_gpu.bundle.matching import ends_of, nameplate_of, potential_marks
 from icnn_gpu.errors import InputError
 from icnn_gpu.fitting.pipe_targets import Drops, LawTable
 from icnn_gpu.gas.case import Case
-from icnn_gpu.gas.fitted import FittedPipe
+from icnn_gpu.gas.fitted import with_corners
 from icnn_gpu.gas.potential import TypicalState
 from icnn_gpu.gas.readers.notes import Notes
 from icnn_gpu.laws.choice import slope_factors
@@ -57,7 +57,7 @@ def _reach_under(case: Case, drops: Drops) -> np.ndarray:
     _require_law(case, -forward, back)
     flows, sketch = (np.vstack([b[::-1], 0 * a[:1], a]) for b, a in ((-forward, forward), (back, ahead)))
     corners = zip(case.conduits, flows.T.tolist(), (sketch * slope_factors(case)).T.tolist(), strict=True)
-    pipes = tuple(FittedPipe(**vars(pipe), flows=tuple(x), drops=tuple(y)) for pipe, x, y in corners)
+    pipes = tuple(with_corners(*each) for each in corners)
     return reach(replace(case, pipes=pipes[: len(case.pipes)], resistors=pipes[len(case.pipes) :]))
 
 

@@ -186,13 +186,13 @@ class Pipe(Arc):
     def check(self) -> None:
         super().check()
         self.require(
-            self.omega >= SMALLEST_OMEGA or self.is_planned,
+            self.omega >= SMALLEST_OMEGA or self.sizing not in (None, "replace"),
             f"omega is {self.omega:g}. Give a positive number, or a length in km and a diameter in mm.",
         )
         self.require_positive("diameter", "d_min", "d_max", "p_max", "roughness", "friction_factor")
         self.require_positive("length", "expansion_cost", "p_min", "drag", or_zero=True)
         self.require(
-            self.roughness is None or bool(self.length and self.diameter) or self.is_planned,
+            self.roughness is None or bool(self.length and self.diameter) or bool(self.sizing),
             "a roughness needs a length and a diameter. Give them, or leave it out.",
         )
         self.require_order("d_min", "d_max")

@@ -1,7 +1,9 @@
 """A pipe whose law comes from a bundle's networks, and not from a formula."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
+from icnn_gpu.gas.catalogue import SizedPipe
 from icnn_gpu.gas.components import Pipe
 
 
@@ -15,3 +17,11 @@ class FittedPipe(Pipe):
     flows: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
     drops: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
     band: tuple[float, float] = field(default=(0.0, 0.0), kw_only=True)
+
+
+def with_corners(pipe: Pipe, flows: Sequence[float], drops: Sequence[float]) -> Pipe:
+    """The pipe under this polyline. Any size that may be laid in its place still obeys the formula."""
+    if isinstance(pipe, SizedPipe):
+        options = (o if o.size else replace(o, pipe=with_corners(o.pipe, flows, drops)) for o in pipe.options)
+        return replace(pipe, options=tuple(options))
+    return FittedPipe(**vars(pipe) | {"flows": tuple(flows), "drops": tuple(drops)})
