@@ -157,11 +157,11 @@ def doubt_case(case: Case, notes: Notes, has_fixed_units: bool = False) -> None:
         return pressure > _TRUNK_PRESSURE or (pipe.length or 0) > _TRUNK_LENGTH
 
     trunks, branches = (
-        [pipe for pipe in case.conduits if (not has_fixed_units and is_trunk(pipe)) == side]
+        [pipe for pipe in case.pipes if (not has_fixed_units and is_trunk(pipe)) == side]
         for side in (True, False)
     )
     doubt_values("diameter", _column(trunks, "diameter"), _TRUNK_DIAMETER, notes)
-    doubt_values("diameter", _column(branches, "diameter"), _DIAMETER, notes)
+    doubt_values("diameter", _column([*branches, *case.resistors], "diameter"), _DIAMETER, notes)
     doubt_values("diameter", _column(case.sizes, "diameter"), _DIAMETER, notes)
     doubt_values("roughness", _column(case.sizes, "roughness"), ROUGHNESS, notes)
     for name in ("d_min", "d_max"):

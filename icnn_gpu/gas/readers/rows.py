@@ -114,9 +114,10 @@ class Row:
 
     def flag(self, column: str) -> bool:
         text = self.text(column)
-        if text.lower() not in FLAGS:
+        flags = FLAGS | {"open": True, "closed": False} if column == "open" else FLAGS
+        if text.lower() not in flags:
             raise self.error(f"{column} is {text!r}. Write true or false.")
-        return FLAGS[text.lower()]
+        return flags[text.lower()]
 
 
 def split_unit(text: str) -> tuple[str, str]:
