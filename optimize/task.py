@@ -1,14 +1,15 @@
 """What to plan, and how. This module imports nothing heavy, because `--help` reads it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import SizedPipe, case_for
 from icnn_gpu.gas.components import LARGEST_NUMBER, Pipe
 
-PROBLEMS = ("operation", "design", "expansion")
+PROBLEMS = ("operation", "design", "expansion", "sizing")
+BUILDING_PROBLEMS = ("expansion", "sizing")
 METHODS = ("certified", "icnn", "miqp", "ipopt", "global")
-METHODS_FOR_WEYMOUTH = ("miqp", "global")
 FORMULATIONS = ("incremental", "kkt")
 SOLVERS = ("highs", "scip", "gurobi")
 SMALLEST_GAP = 1e-7  # Below this, the solvers' own tolerances would decide the outcome.
@@ -21,7 +22,7 @@ def _require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
 
 @dataclass(frozen=True)
 class Task:
-    """A problem on a case. Only the expansion problem keeps the case's candidates."""
+    """A problem on a case. Only the problems that build keep the case's candidates."""
 
     case: Case
     problem: str = "operation"
@@ -39,8 +40,9 @@ class Task:
                 if not least <= value <= LARGEST_NUMBER:
                     raise InputError(f"{name} is {value:g}. Give a finite number of {wanted}.")
                 self.case.require_co2(f"--{name}")
-        if self.problem != "expansion":
-            object.__setattr__(self, "case", self.case.without_candidates())
+        case = case_for(self.case, self.problem)
+        is_building = self.problem in BUILDING_PROBLEMS
+        object.__setattr__(self, "case", case if is_building else case.without_candidates())
 
     @property
     def has_running_costs(self) -> bool:
@@ -52,10 +54,18 @@ class Task:
 
     @property
     def has_costs(self) -> bool:
-        return self.has_running_costs or any(arc.build_cost for arc in self.case.arcs)
+        sizes = (o.cost for pipe in self.case.pipes if isinstance(pipe, SizedPipe) for o in pipe.options)
+        return self.has_running_costs or any(arc.build_cost for arc in self.case.arcs) or any(sizes)
 
     def is_sized(self, pipe: Pipe) -> bool:
-        return self.problem == "design" and pipe.d_min is not None
+        return self.problem == "design" and pipe.can_be_designed
+
+
+def with_fixed_pipes(task: Task, case: Case) -> Task:
+    """The same task on a case whose sizes have been chosen."""
+    return replace(
+        task, case=case, problem="expansion" if any(arc.is_candidate for arc in case.arcs) else "operation"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

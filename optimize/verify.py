@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from icnn_gpu.gas.case import ARC_TABLES, Case
+from icnn_gpu.gas.catalogue import SizedPipe
 from icnn_gpu.gas.components import Arc, FixedLoss, Pipe, ShortPipe, Station, Valve
 from optimize.result import Table
 from optimize.task import Task
@@ -51,6 +52,8 @@ class Tolerances:
                 for node in (part.source, part.target) if isinstance(part, Arc) else (part.node,):
                     self._largest_flow[node] = max(self._largest_flow[node], flow)
                 needed_flow += 0.0 if isinstance(part, Arc) else max(part.min, -part.max, 0.0)
+                if isinstance(part, SizedPipe):
+                    part = part.built_as(tables[table][part.id]["size"])
                 friction += allowed_drops(part, case.gas, flow)[1] if isinstance(part, Pipe) else 0.0
         # Where nothing is forced, the plan may be idle. A limit can then only tighten the check.
         offered = min([1.0, *(part.max for part in case.supplies + case.demands if part.max > 0)])
@@ -131,9 +134,15 @@ def verify_plan(task: Task, tables: Mapping[str, Table]) -> Verdict:
                 continue
             costs["build_cost"] += arc.build_cost or 0.0
             excesses.append((name, *min(_state_excesses(arc, flow, before, after, allowed), key=_overshoot)))
+            if isinstance(arc, SizedPipe):
+                option = arc.option(state["size"])
+                is_offered = option is not None and state["diameter"] == option.pipe.diameter
+                excesses.append((f"size of {name}", 0.0 if is_offered else math.inf, 0.0))
+                costs["pipe_cost"] += option.cost if option else 0.0
+                arc = arc.built_as(state["size"])
             if isinstance(arc, Pipe):
                 size = 1.0
-                if task.problem == "design" and arc.diameter and arc.d_min and arc.d_max:
+                if task.is_sized(arc) and arc.diameter and arc.d_min and arc.d_max:
                     outside = _outside(state["diameter"], arc.d_min, arc.d_max)
                     excesses.append((f"diameter of {name}", outside, SIZE_TOLERANCE * arc.diameter))
                     size = state["diameter"] / arc.diameter

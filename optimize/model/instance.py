@@ -15,7 +15,7 @@ from optimize.clock import ENDLESS, Clock
 from optimize.model.levels import levels_of, open_limits, purchases_of
 from optimize.model.narrowing import narrowed
 from optimize.model.network import Network, network_model
-from optimize.model.switching import drop_form
+from optimize.model.switching import Form, drop_form
 from optimize.model.system import compile_network
 from optimize.model.units import TYPICAL_COST, units_for
 from optimize.result import Table
@@ -93,6 +93,9 @@ class Instance:
         ):
             for arc in sorted({arcs[index] for index in np.flatnonzero(dear[self.columns(name)])}):
                 names.append(f"{column} of {case.arcs[arc].id} ({getattr(case.arcs[arc], column):g})")
+        choices, options = self.system.choices, self.network.catalogue.options()
+        sizes = (options[number][1] for number in np.flatnonzero(dear[choices.at_least]))
+        names += sorted({f"cost of size {option.size}" for option in sizes if option and option.size})
         return open_limits(case, self.levels) + names
 
     def is_outgrown_by(self, plan: Plan) -> bool:
@@ -121,10 +124,15 @@ class Instance:
         chosen = dict(key for key, value in zip(model.mode, values("mode"), strict=True) if value > 0.5)
         arcs = [(table, arc) for table in ARC_TABLES for arc in getattr(case, table)]
         tables |= {table: {} for table in ARC_TABLES}
+        options = self.network.catalogue.options()
+        picked = dict(zip(self.network.catalogue.pipes, self.system.choices.chosen_at(point), strict=True))
         for index, (table, arc) in enumerate(arcs):
             mode = modes_of(arc)[chosen.get(index, 0)].name
             state: dict[str, Any] = {"flow": flows[index]}
-            if isinstance(arc, Pipe):
+            if index in picked:
+                option = options[picked[index]][1]
+                state |= {"diameter": option and option.pipe.diameter, "size": option and option.size}
+            elif isinstance(arc, Pipe):
                 state["diameter"] = arc.diameter and arc.diameter * sizes.get(index, 1.0)
             else:
                 state["mode"] = mode
@@ -138,6 +146,8 @@ class Instance:
                 state["built"] = mode != "unbuilt"
             tables[table][arc.id] = state
         terms = self.system.program.cost * point * units.cost
+        steps = np.append(self.system.choices.at_least, self.system.one)  # These may cancel each other.
+        terms = np.append(np.delete(terms, steps), terms[np.unique(steps)].sum())
         objective, turnover = float(terms.sum()), float(np.abs(terms).sum())
         return Plan(tables, objective, turnover, max(abs(objective), NEAR_ZERO * turnover, self._gap_floor))
 
@@ -170,13 +180,18 @@ class Instance:
             modes_of(case.arcs[a])[m].name == mode_name(states[a]) for a, m in model.mode
         ]
         point[laws.drop] = laws.drops_at(point)
+        point = self.system.choices.with_chosen(point, self.network.catalogue.chosen_in(tables["pipes"]))
+        point[self.system.choices.drop] = self.system.choices.drops_at(point)
+        for index, column in zip(model.difference, self.columns("difference"), strict=True):
+            point[column] = self._value_of(drop_form(model, case, index, units), point)
         for index, column in zip(model.misfit, self.columns("misfit"), strict=True):
-            *ends, _ = drop_form(model, case, index, units)
-            driving = np.dot(
-                [weight for weight, _ in ends], point[self.compiled.indices(end for _, end in ends)]
-            )
+            driving = self._value_of(drop_form(model, case, index, units)[:-1], point)
             point[column] = np.clip(driving - point[laws.drop[index]], *model.misfit[index].bounds)
         return point
+
+    def _value_of(self, form: Form, point: np.ndarray) -> float:
+        weights, variables = zip(*form, strict=True)
+        return float(np.dot(weights, point[self.compiled.indices(variables)]))
 
     def _exchanges(self) -> list[tuple[str, str, np.ndarray]]:
         """The table, the variables and the units of the supplies, and of the flexible demands."""

@@ -6,13 +6,14 @@ import networkx as nx
 import numpy as np
 
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import SizedPipe, least_cost_of, variants_of
 from icnn_gpu.gas.compression import daily_cost, power_constant
 from icnn_gpu.gas.intervals import forced_by, reach_of
 from icnn_gpu.gas.modes import modes_of
 from icnn_gpu.gas.physics import HIGHEST_REAL_PRESSURE
 from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.gas.topology import arc_ends, required_flow
-from icnn_gpu.laws.choice import law_of
+from icnn_gpu.laws.choice import law_of_pipes
 from icnn_gpu.ranges.propagation import Ranges
 from optimize.model.merit import exchange_co2, exchange_prices, merit_order
 from optimize.task import Task
@@ -52,7 +53,8 @@ def levels_of(task: Task, ranges: Ranges, known_flow: float = 0.0) -> Levels:
     return Levels(
         flow=flow,
         pressure=pressure,
-        cost=spent + sum(_pipe_costs(task)) or float(purchases[(len(purchases) - 1) // 2]),
+        cost=spent + sum(_pipe_costs(task)) + sum(map(least_cost_of, case.pipes))
+        or float(purchases[(len(purchases) - 1) // 2]),
         open_arcs=reach_of(ranges.flow) > OPEN_FLOW * flow,
         open_exchanges=reach_of(ranges.exchange) > OPEN_FLOW * flow,
         open_nodes=ranges.potential[:, 1]
@@ -71,11 +73,12 @@ def _pipe_costs(task: Task) -> list[float]:
 def purchases_of(task: Task, flow: float) -> np.ndarray:
     """All that has a price, the cheapest first. Supplies and compressors are taken at `flow`."""
     building = (arc.build_cost or 0.0 for arc in task.case.arcs)
+    sizes = (o.cost for pipe in task.case.pipes if isinstance(pipe, SizedPipe) for o in pipe.options)
     power = (
         daily_cost(c, task.tax) * power_constant(task.case.gas, c) * USUAL_HEAD * flow
         for c in task.case.compressors
     )
-    purchases = np.abs([*exchange_prices(task) * flow, *_pipe_costs(task), *building, *power])
+    purchases = np.abs([*exchange_prices(task) * flow, *_pipe_costs(task), *building, *sizes, *power])
     return np.sort(purchases[purchases > 0]) if purchases.any() else np.ones(1)
 
 
@@ -93,7 +96,8 @@ def _pressure_called_for(case: Case, ranges: Ranges, flow: float) -> float:
     floor = potential.at(
         max((limits[0] for mode in modes for limits in (mode.source, mode.target)), default=0.0)
     )
-    drops = law_of(case).drop(reach_of(ranges.flow[: len(case.conduits)]).clip(max=flow))
+    widest = law_of_pipes([variants_of(pipe)[-1] for pipe in case.conduits], case.gas)
+    drops = widest.drop(reach_of(ranges.flow[: len(case.conduits)]).clip(max=flow))
     graph.add_weighted_edges_from(
         (*ends, drop) for ends, drop in zip(arc_ends(case).tolist(), drops.tolist(), strict=False)
     )

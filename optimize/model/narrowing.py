@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from icnn_gpu.gas.case import ARC_TABLES, Case
+from icnn_gpu.gas.catalogue import SizedPipe, least_cost_of
 from icnn_gpu.gas.compression import Fuel, with_fuel, without_fuel
 from icnn_gpu.gas.intervals import forced_by, meet, reach_of
 from icnn_gpu.gas.topology import arc_ends, exchange_nodes, islands_of, stated_exchanges
@@ -37,7 +38,7 @@ def narrowed(task: Task, budget: float | None, clock: Clock) -> tuple[Task, Rang
         if budget is not None:
             least_pipes = sum(
                 (p.expansion_cost or 0.0) * p.diameter_range[0] for p in case.pipes if task.is_sized(p)
-            )
+            ) + sum(map(least_cost_of, case.pipes))
             limits, spare = merit_order(case, exchange_prices(task), limits).within(budget - least_pipes)
             case = _with_affordable_arcs(task, spare)
         limits = MARGIN * limits.clip([-np.inf, 0], [0, np.inf])
@@ -98,11 +99,15 @@ def _with_exchanges(case: Case, limits: np.ndarray) -> Case:
 def _with_affordable_arcs(task: Task, spare: float) -> Case:
     """No diameter is allowed that would cost more than `spare`.
 
-    A candidate that costs far more stays out of reach at a lower price, which the solvers can resolve.
+    A candidate or a size that costs far more stays out of reach at a lower price, which solvers resolve.
     """
     beyond = MARGIN * spare
 
     def cut(arc: Any) -> Any:
+        if isinstance(arc, SizedPipe):
+            most = least_cost_of(arc) + beyond
+            lowered = (replace(o, cost=float(most)) if o.cost > WORTHWHILE * most else o for o in arc.options)
+            arc = replace(arc, options=tuple(lowered))
         if arc.is_candidate and arc.build_cost > WORTHWHILE * beyond:
             return replace(arc, build_cost=float(beyond))
         if getattr(arc, "expansion_cost", None) and task.is_sized(arc):

@@ -17,6 +17,7 @@ from icnn_gpu.laws.law import Law
 from icnn_gpu.laws.mixed import joined
 from icnn_gpu.ranges.propagation import Ranges, stated_pressure_limits
 from optimize.clock import Clock
+from optimize.model.catalogue import Catalogue
 from optimize.model.machines import Machines
 from optimize.model.merit import exchange_co2, exchange_prices
 from optimize.model.powers import PressurePowers
@@ -45,10 +46,12 @@ class Network:
     ranges: Ranges
     units: Units
     model: pyo.ConcreteModel
-    ties: list[Tie]  # One for each conduit, each power of a node's pressure that is needed, and each machine.
+    ties: list[Tie]  # Of the `tied` conduits, the powers of pressures that are needed, and the machines.
+    tied: np.ndarray  # All conduits but those of the catalogue.
     law: Law  # Of each tie, in model units.
     powers: PressurePowers
     machines: Machines
+    catalogue: Catalogue
 
 
 def network_model(task: Task, ranges: Ranges, units: Units, clock: Clock) -> Network:
@@ -59,13 +62,16 @@ def network_model(task: Task, ranges: Ranges, units: Units, clock: Clock) -> Net
     _add_mass_balance(model, task, units, clock)
     _add_fuel(model, task, units, machines)
     ties = _add_pressure_drops(model, task, units, clock)
+    catalogue = Catalogue(model, task.case, units)
     add_modes(model, task.case, units, powers, machines, clock)
     _add_emission_cap(model, task, units, machines)
-    _minimize_cost(model, task, units, machines)
-    law = joined(law_of(task.case).scaled(units.flow[: len(ties)], units.drop), powers.law(), machines.law())
+    _minimize_cost(model, task, units, machines, catalogue)
+    tied = np.setdiff1d(np.arange(len(ties)), list(catalogue.pipes)).astype(int)
+    conduits = law_of(task.case)[tied].scaled(units.flow[tied], units.drop[tied])
+    law, ties = joined(conduits, powers.law(), machines.law()), [ties[index] for index in tied]
     ties += [Tie(power, model.potential[node]) for (node, _), power in model.pressure_power.items()]
     ties += [Tie(head, model.rise[number]) for number, head in model.head.items()]
-    return Network(task, ranges, units, model, ties, law, powers, machines)
+    return Network(task, ranges, units, model, ties, tied, law, powers, machines, catalogue)
 
 
 def _bounded(limits: Any) -> pyo.Var:
@@ -171,12 +177,15 @@ def _add_emission_cap(model: pyo.ConcreteModel, task: Task, units: Units, machin
         model.cap.add(sum(intensity * supply for intensity, supply in form) <= cap)
 
 
-def _minimize_cost(model: pyo.ConcreteModel, task: Task, units: Units, machines: Machines) -> None:
+def _minimize_cost(
+    model: pyo.ConcreteModel, task: Task, units: Units, machines: Machines, catalogue: Catalogue
+) -> None:
     """Σ price · supply − Σ value · withdrawal + Σ price · power + the costs of diameters and candidates"""
     case, prices = task.case, (exchange_prices(task) * units.exchange).tolist()
     costs = [prices[index] * supply for index, supply in model.supply.items()]
     costs += [-prices[len(model.supply) + index] * taken for index, taken in model.withdrawal.items()]
     costs += [price * power for price, power in machines.daily(partial(daily_cost, tax=task.tax))]
+    costs += catalogue.costs()
     for index, size in model.size.items():
         costs.append(
             (case.conduits[index].expansion_cost or 0.0) * case.conduits[index].stated_diameter * size

@@ -12,10 +12,15 @@ from optimize.solvers.laws import Laws
 
 
 def pairs_in(network: Network) -> list[Pair]:
-    """Those whose leader is always there, with their ratios in model units."""
+    """Those whose leader is always there, by the numbers of their laws, with their ratios in model units."""
     conduits, units = network.task.case.conduits, network.units.flow
+    law = {conduit: number for number, conduit in enumerate(network.tied.tolist())}
     return [
-        pair._replace(ratio=float(pair.ratio * units[pair.leader] / units[pair.follower]))
+        pair._replace(
+            leader=law[pair.leader],
+            follower=law[pair.follower],
+            ratio=float(pair.ratio * units[pair.leader] / units[pair.follower]),
+        )
         for pair in parallel_pairs(network.task.case)
         if not conduits[pair.leader].is_candidate
     ]

@@ -6,6 +6,7 @@ import numpy as np
 
 from optimize.clock import Clock
 from optimize.model.network import Network
+from optimize.solvers.choices import Choices
 from optimize.solvers.laws import Laws
 from optimize.solvers.products import InletZ, Products
 from optimize.solvers.program import Compiled, Program, compile_model
@@ -37,6 +38,7 @@ class System:
     switched: np.ndarray  # Rows of the form expression ≥ Σ floor · mode.
     products: Products
     inlet_z: InletZ
+    choices: Choices
     twins: Twins = NO_TWINS
 
     def with_strong_switches(self, lower: np.ndarray, upper: np.ndarray) -> Program:
@@ -85,4 +87,5 @@ def compile_network(network: Network, clock: Clock) -> tuple[Compiled, System]:
         units.potential[inlets],
         network.powers.potential,
     )
-    return compiled, System(compiled.program.within(lower, upper), arrays, one, switched, products, inlet_z)
+    program, choices = compiled.program.within(lower, upper), network.catalogue.choices(compiled)
+    return compiled, System(program, arrays, one, switched, products, inlet_z, choices)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from icnn_gpu.gas.case import ARC_TABLES
+from icnn_gpu.gas.catalogue import as_built
 from icnn_gpu.gas.modes import Mode, modes_of
 from optimize.clock import Clock, OutOfTime
 from optimize.model.instance import Instance, Plan, mode_name
@@ -15,7 +16,7 @@ from optimize.prices.directions import Directions
 from optimize.prices.tangent import Tangent
 from optimize.result import Table
 from optimize.search.polish import Polisher
-from optimize.task import Task
+from optimize.task import Task, with_fixed_pipes
 
 SAME_COST = 1e-7  # Of the plan's.
 SAME_PRICE = 1e-6
@@ -36,6 +37,8 @@ def marginal_prices(task: Task, plan: Plan, clock: Clock) -> Prices:
     """None where one more unit cannot be served, or only after building something."""
     if not task.has_running_costs:
         return Prices([None] * len(task.case.nodes), None if task.cap is None else 0.0)
+    if task.problem == "sizing":  # One more unit changes no size.
+        task = with_fixed_pipes(task, as_built(task.case, plan.tables["pipes"]))
     pricing, is_complete = _Pricing(task, plan, clock), False
     with suppress(OutOfTime):
         pricing.run()

@@ -50,7 +50,7 @@ def _arc_readings(
     yield "flow_", state["flow"], allowed.flow(arc.source, arc.target)
     if isinstance(arc, Pipe):
         yield from (("p_", end, allowed.pressure(end)) for end in {inlet, outlet} if end)
-        if sized and arc.d_min:
+        if sized and arc.can_be_designed:
             yield "d_", state["diameter"], RATIO_TOLERANCE * state["diameter"]
     if state.get("power"):
         yield "power_", state["power"], RATIO_TOLERANCE * state["power"]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import SizedPipe
 from icnn_gpu.gas.components import Compressor, Pipe, Supply
 from icnn_gpu.gas.topology import stated_exchanges
 from optimize.model.narrowing import with_arcs
@@ -14,6 +15,8 @@ from optimize.task import Task
 def _with_only_these_costs(task: Task, supplies: tuple[Supply, ...], by_co2: bool) -> Task:
     def free(arc: Any) -> Any:
         arc = replace(arc, build_cost=0.0) if arc.is_candidate else arc
+        if isinstance(arc, SizedPipe):
+            return replace(arc, options=tuple(replace(option, cost=0.0) for option in arc.options))
         if isinstance(arc, Compressor):  # Its cost in k€ is then its CO₂ in kt.
             return replace(arc, power_cost=by_co2 * arc.power_co2 / 1e3)
         return replace(arc, expansion_cost=0.0) if isinstance(arc, Pipe) and arc.expansion_cost else arc

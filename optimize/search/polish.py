@@ -58,12 +58,11 @@ class Polisher:
         return self._new_solver(cautious=True)
 
     def _new_solver(self, cautious: bool) -> LocalSolver:
-        system = self._instance.system
-        return LocalSolver(self._program, system.laws, system.products, system.inlet_z, self._clock, cautious)
+        return LocalSolver(self._program, self._instance.system, self._clock, cautious)
 
     def polish(self, start: np.ndarray) -> Incumbent | None:
         """The best plan near `start`, trying other modes where a solution sits between two."""
-        point, best, last, tried = self._rounded(start), None, np.inf, set()
+        point, best, last, tried = self.rounded(start), None, np.inf, set()
         for _ in range(MODE_CHANGES + 1):
             tried.add(point[self._modes].tobytes())
             solution, found = self.descend(point)
@@ -98,7 +97,7 @@ class Polisher:
 
     def retries(self, start: np.ndarray) -> Iterator[Incumbent | None]:
         """Other ways from `start` to a plan, for when the polish has stalled."""
-        point, free = self._rounded(start), np.zeros(self._program.width)
+        point, free = self.rounded(start), np.zeros(self._program.width)
         yield self.descend(point, self._cautious_solver)[1]
         for solver, penalty in (
             (self._solver, 1.0),
@@ -137,7 +136,7 @@ class Polisher:
         excess = np.abs(cost * point).sum() / (TYPICAL_COST * PENALTIES[0])
         return (cost / max(excess, 1.0)).clip(-LARGEST_COST, LARGEST_COST)
 
-    def _rounded(self, start: np.ndarray) -> np.ndarray:
+    def rounded(self, start: np.ndarray) -> np.ndarray:
         """A fractional point gets the modes that fit its flows and pressures best."""
         point = start[: self._program.width].clip(self._program.lower, self._program.upper)
         return self._with_best_modes(point, point[self._modes] > 1 - 1e-6, point[self._modes])
@@ -153,4 +152,7 @@ class Polisher:
         point = point.copy()
         point[self._modes] = 0
         point[self._modes[order[np.unique(self._arc_of_mode[order], return_index=True)[1]]]] = 1
-        return point
+        choices = self._instance.system.choices
+        # An optional pipe's mode is its first binary, and the others must follow it.
+        is_left_out = choices.is_absent[choices.first] & (choices.weights_at(point)[choices.first] > 0.5)
+        return choices.with_chosen(point, np.where(is_left_out, choices.first, choices.chosen_at(point)))

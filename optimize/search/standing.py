@@ -14,7 +14,16 @@ CONTRADICTION = 1e-4  # A point this far below a MILP's bound refutes it.
 
 
 class Standing:
-    def __init__(self, instance: Instance, gap: float, clock: Clock, on_progress: OnProgress | None) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        gap: float,
+        clock: Clock,
+        on_progress: OnProgress | None,
+        cutoff: float = np.inf,
+    ) -> None:
+        """Plans that cost more than `cutoff`, in k€ a day, are of no interest."""
+        self._ceiling = cutoff / instance.units.cost
         self._instance, self._gap, self._clock, self._on_progress = instance, gap, clock, on_progress
         self.polisher = Polisher(instance, clock)
         known = instance.known
@@ -46,7 +55,7 @@ class Standing:
 
     @property
     def cutoff(self) -> float:
-        return self.best - CUTOFF_SHARE * self.allowance
+        return min(self.best - CUTOFF_SHARE * self.allowance, self._ceiling)
 
     @property
     def is_closed(self) -> bool:

@@ -36,7 +36,17 @@ class Power:
     result: int
 
 
-Nonlinear = Product | Power
+@dataclass(frozen=True)
+class SignedPower:
+    """factor · x[first] · |x[first]|^(exponent − 1) = x[result]"""
+
+    factor: float
+    first: int
+    exponent: float
+    result: int
+
+
+Nonlinear = Product | Power | SignedPower
 
 
 def constraints_of(
@@ -65,6 +75,11 @@ def constraints_of(
         if isinstance(product, Power):
             grown = (1 + product.factor * x[product.first]) ** product.exponent
             yield x[product.result] == (grown - 1) / product.result_factor
+            continue
+        if isinstance(product, SignedPower):
+            size = magnitude(product.first) if program.lower[product.first] < 0 else x[product.first]
+            raised = size if product.exponent == 2 else size ** (product.exponent - 1)
+            yield x[product.result] == product.factor * x[product.first] * raised
             continue
         second = magnitude(product.second) if product.signed else x[product.second]
         left = product.factor * x[product.first] * second

@@ -9,9 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from optimize.clock import Clock
-from optimize.solvers.casadi_law import CalledLaw
-from optimize.solvers.laws import Laws
-from optimize.solvers.products import InletZ, Products
+from optimize.solvers.equations import Equations, Ties
 from optimize.solvers.program import Program
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
@@ -59,42 +57,21 @@ class LocalSolver:
     def __init__(
         self,
         program: Program,
-        laws: Laws,
-        products: Products,
-        inlet_z: InletZ,
+        ties: Ties,
         clock: Clock,
         cautious: bool = False,
     ) -> None:
         """A `cautious` solver lowers its barrier step by step. That is slower, and stalls in other places."""
-        self._program, self._laws, self._stopper = program, laws, _Stopper(clock)
-        self._products, self._inlet_z, self._count = (
-            products,
-            inlet_z,
-            len(laws) + len(products) + len(inlet_z),
-        )
+        self._program, self._laws, self._stopper = program, ties.laws, _Stopper(clock)
         self._known = program.integer | (program.lower == program.upper)
-        rows = self._merge_rows()
-        # A parabola is written out, which is faster than calling back.
-        self._called = CalledLaw(laws.law) if np.isnan(laws.law.resistance).any() else None
-        symbol = (casadi.MX if self._called else casadi.SX).sym
-        x, slack = symbol("x", program.width), symbol("slack", self._count, 2)
-        cost, penalty = symbol("cost", program.width), symbol("penalty")
-        flow, drop, size = (x[columns.tolist(), 0] for columns in (laws.flow, laws.drop, laws.size))
-        size = size * casadi.DM(laws.sized * 1.0) + casadi.DM(~laws.sized * 1.0)
-        law = (
-            self._called(flow) if self._called else casadi.DM(laws.law.resistance) * flow * casadi.fabs(flow)
+        rows, self._equations = self._merge_rows(), Equations(program, ties)
+        self._called, self._count = self._equations.called, self._equations.misfit.numel()
+        symbol, x, misfit = self._equations.symbol, self._equations.x, self._equations.misfit
+        slack, cost, penalty = (
+            symbol("slack", self._count, 2),
+            symbol("cost", program.width),
+            symbol("penalty"),
         )
-        misfit = drop - (law / size if laws.sized.any() else law)
-        if len(products):  # Their heads have laws that are called back, so the symbols suit a callback.
-            result, first, second = (
-                x[own.tolist(), 0] for own in (products.result, products.first, products.second)
-            )
-            misfit = casadi.vertcat(misfit, result - casadi.DM(products.factor) * first * second)
-        if len(inlet_z):
-            self._z = CalledLaw(inlet_z)
-            misfit = casadi.vertcat(
-                misfit, x[inlet_z.result.tolist(), 0] - self._z(x[inlet_z.inlet.tolist(), 0])
-            )
         problem = {
             "x": casadi.vertcat(x, casadi.vec(slack)),
             "p": casadi.vertcat(cost, penalty),
@@ -155,10 +132,18 @@ class LocalSolver:
         np.minimum.at(upper, self._slot[used], sides[1, used])
         return lower, upper
 
-    def solve(self, start: np.ndarray, cost: np.ndarray, penalty: float | None) -> LocalSolution:
-        """With a penalty, the laws may be broken at that price, which keeps singular points from stalling."""
+    def solve(
+        self, start: np.ndarray, cost: np.ndarray, penalty: float | None, pinned: np.ndarray | None = None
+    ) -> LocalSolution:
+        """With a penalty, the laws may be broken at that price, which keeps singular points from stalling.
+
+        `pinned` fixes the columns for which it is not NaN.
+        """
         program = self._program
         lower, upper = self._limits(np.where(program.integer, start.round(), program.lower) * self._known)
+        if pinned is not None:
+            held = np.flatnonzero(~np.isnan(pinned))
+            lower[held] = upper[held] = pinned[held]
         if (lower > upper + TOLERANCE).any():
             return LocalSolution(start, np.inf, False)
         run, law = partial(self._run, cost, penalty, lower, upper), self._laws.law
@@ -211,7 +196,7 @@ class LocalSolver:
             lower, upper = lower.copy(), upper.copy()
             lower[flows], upper[flows] = pieces.clip(lower[flows], upper[flows])
         upper = np.where(upper - lower < 1e-12, lower, upper)
-        misfit = self._misfits(start)
+        misfit = self._equations.misfits(start)
         answer = self._solver(
             x0=np.concatenate([start, (-misfit).clip(min=0), misfit.clip(min=0)]),
             p=np.append(cost * ~self._known, penalty or 0.0),
@@ -223,10 +208,6 @@ class LocalSolver:
         point = answer["x"].full()[: program.width, 0].clip(lower[: program.width], upper[: program.width])
         return LocalSolution(point, self.violation(point), self._solver.stats()["return_status"] in CONVERGED)
 
-    def _misfits(self, point: np.ndarray) -> np.ndarray:
-        others = [ties.misfits(point) for ties in (self._products, self._inlet_z) if len(ties)]
-        return np.concatenate([point[self._laws.drop] - self._laws.drops_at(point), *others])
-
     def violation(self, point: np.ndarray) -> float:
-        misfit = np.abs(self._misfits(point)).max(initial=0)
+        misfit = np.abs(self._equations.misfits(point)).max(initial=0)
         return float(np.nan_to_num(np.maximum(misfit, self._program.violation(point)), nan=np.inf))
