@@ -56,6 +56,7 @@ class Result:
     emission_sources: Mapping[str, float] | None = None
     built: tuple[str, ...] | None = None
     built_parts: tuple[Mapping[str, str], ...] | None = None  # The same, each with its kind and id.
+    works_physically: bool | None = None  # Of a design's diameters, under the d⁵ law.
     reason: Mapping[str, Any] | None = None  # Why there is no plan, as data.
     law: str = "rough"  # The friction's name, or learned.
     law_error: float | None = None  # bar: the worst known misfit of the surrogates, where any were used.

@@ -10,29 +10,28 @@ from icnn_gpu.bundle.matching import require_match
 from icnn_gpu.bundle.pipes import with_learned_laws
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import ARC_TABLES, Case
+from icnn_gpu.gas.catalogue import SizedPipe, case_for
 from icnn_gpu.gas.compression import with_fuel
-from icnn_gpu.laws.choice import is_parabolic
+from icnn_gpu.laws.choice import has_plain_powers, is_parabolic
+from optimize.buildable import physical_findings
 from optimize.clock import Clock
 from optimize.law_report import law_findings
 from optimize.methods.certified import solve_certified
 from optimize.methods.icnn import solve_icnn
 from optimize.methods.ipopt import solve_multistart
 from optimize.methods.nonlinear import solve_global, solve_miqp
+from optimize.methods.rescaling import solve_in_scale
 from optimize.prices.marginal import marginal_prices
 from optimize.reasons.balance import imbalance
 from optimize.reasons.reason import Reason, listed
 from optimize.reasons.search import explain
 from optimize.result import Progress, Result, Status, Table, kind_of
 from optimize.search.outcome import OnProgress, Outcome
-from optimize.search.rescaling import solve_in_scale
 from optimize.solvers.milp import require_solver
-from optimize.task import METHODS_FOR_WEYMOUTH, Settings, Task
+from optimize.task import BUILDING_PROBLEMS, Settings, Task
 from optimize.verify import verify_plan
 
 REFUTED = "The solver found no plan possible, but the search for a reason turned up this one."
-DESIGN_LAW = (
-    "Conductance is taken as proportional to diameter, as in the paper; physically it grows about as d⁵."
-)
 BASELINES = {"miqp": solve_miqp, "global": solve_global, "ipopt": solve_multistart}
 ABOVE_THE_PLAN = -1e-5  # A gap below this shows a bound to be wrong.
 PRICING_GRACE = 1.3  # Seconds past the time limit.
@@ -56,15 +55,20 @@ def solve(
     settings = settings or Settings()
     require_usable(case, bundle, problem, settings)
     result = solve_task(Task(case, problem, cap, tax), bundle, settings, on_progress)
-    if problem != "expansion" and any(arc.is_candidate for arc in case.arcs):
-        return replace(
-            result, message=f"{result.message} No candidate is built; --problem expansion chooses among them."
+    notes = [result.message]
+    if problem not in BUILDING_PROBLEMS and any(arc.is_candidate for arc in case_for(case, problem).arcs):
+        notes.append("No candidate is built; --problem expansion chooses among them.")
+    if problem != "sizing" and (planned := [pipe.id for pipe in case.pipes if pipe.is_planned]):
+        notes.append(
+            f"The new and optional pipes ({listed(planned)}) are left out; --problem sizing builds them."
         )
-    return result
+    return replace(result, message=" ".join(notes))
 
 
 def require_method(problem: str, settings: Settings) -> None:
     require_solver(settings.solver)
+    if problem == "sizing" and settings.method in ("icnn", "miqp"):
+        raise InputError(f"The {settings.method} method cannot choose sizes. Use certified or global.")
     if settings.method == "miqp" and problem != "operation":
         raise InputError(
             f"The miqp method covers operation only. Use certified, icnn or global for {problem}."
@@ -75,19 +79,20 @@ def require_usable(case: Case, bundle: Bundle | None, problem: str, settings: Se
     require_method(problem, settings)
     case.require_data_for(problem)
     is_learned = bundle is not None and bundle.law == LEARNED
-    if settings.method in METHODS_FOR_WEYMOUTH and (
-        is_learned or case.gas.z_formula or not is_parabolic(case)
-    ):
+    case = case_for(case, problem)
+    takes = {"miqp": is_parabolic, "global": has_plain_powers}.get(settings.method)
+    if takes and (is_learned or case.gas.z_formula or not takes(case)):
         own = (
             "a learned law"
             if is_learned
             else "a z that depends on the pressure"
-            if is_parabolic(case)
+            if takes(case)
             else f"the friction {case.gas.friction}"
         )
+        also = " or a plain power law" if settings.method == "global" else ""
         raise InputError(
-            f"The {settings.method} method takes only Weymouth's law, and not {own}. "
-            "Use certified, icnn or ipopt."
+            f"The {settings.method} method takes only Weymouth's law{also}, and not {own}. "
+            f"Use certified{'' if problem == 'sizing' else ', icnn or ipopt'}."
         )
     if settings.method == "icnn" and bundle is None:
         raise InputError("The icnn method needs a bundle. Make one with icnn_gpu.fit_case.")
@@ -194,20 +199,21 @@ def _findings(task: Task, outcome: Outcome, settings: Settings, clock: Clock) ->
     if not task.has_costs:
         sentences = ["The case has no costs. Its nomination is valid: this is a checked operating point."]
     if task.problem == "design":
-        sentences.append(DESIGN_LAW)
+        physical, sentence = physical_findings(task, plan, clock)
+        findings, sentences = findings | physical, [*sentences, sentence]
     if not prices.is_complete:
         sentences.append("The time ran out before all prices were worked out.")
     applies = {
         "tax_cost": task.tax is not None,
-        "pipe_cost": task.problem == "design",
-        "build_cost": task.problem == "expansion",
+        "pipe_cost": task.problem in ("design", "sizing"),
+        "build_cost": task.problem in BUILDING_PROBLEMS,
     }
-    if task.problem == "expansion":
+    if task.problem in BUILDING_PROBLEMS:
         built = [
-            (table, name)
+            (table, arc.id)
             for table in ARC_TABLES
-            for name, state in plan.tables[table].items()
-            if state.get("built")
+            for arc in getattr(task.case, table)
+            if plan.tables[table][arc.id].get("built") and (arc.build_cost or not isinstance(arc, SizedPipe))
         ]
         findings["built"] = tuple(name for _, name in built)
         findings["built_parts"] = tuple({"kind": kind_of(table), "id": name} for table, name in built)

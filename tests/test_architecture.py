@@ -7,7 +7,7 @@ import pytest
 from tests.builders import ROOT
 
 SOLVERS = {"pyomo", "highspy", "casadi", "pyscipopt", "gurobipy", "cvxpy", "cvxpylayers"}
-ROOMS = ("solvers", "model", "relaxation", "search", "methods")
+ROOMS = ("solvers", "model", "relaxation", "search", "sizing", "methods")
 USES_TORCH = {
     "torch",
     *(f"icnn_gpu.{name}" for name in ("nets", "planes", "kernels", "fitting", "evaluation")),

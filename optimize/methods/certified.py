@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from optimize.clock import Clock
+from optimize.methods.rescaling import solve_in_scale
+from optimize.methods.searches import search
 from optimize.result import Table
-from optimize.search.loop import run_search
 from optimize.search.outcome import OnProgress, Outcome
-from optimize.search.rescaling import solve_in_scale
 from optimize.task import Settings, Task
 
 
@@ -20,7 +20,7 @@ def solve_certified(
     """`start` is a plan for another task on the same network."""
     return solve_in_scale(
         task,
-        lambda instance: run_search(instance, settings, clock, on_progress, start),
+        lambda instance: search(instance, settings, clock, on_progress, start),
         settings,
         clock,
         on_progress,

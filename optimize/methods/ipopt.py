@@ -11,8 +11,8 @@ from multiprocessing import active_children, get_context
 import numpy as np
 
 from optimize.clock import ENDLESS, Clock, OutOfTime
+from optimize.methods.searches import first_plan
 from optimize.model.instance import Instance, Plan
-from optimize.search.loop import first_plan
 from optimize.search.outcome import Outcome
 from optimize.search.polish import Incumbent, Polisher, better
 from optimize.solvers.stopping import POLL_SECONDS

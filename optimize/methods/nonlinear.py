@@ -7,12 +7,13 @@ import numpy as np
 
 from icnn_gpu.gas.topology import arc_ends
 from optimize.clock import Clock
+from optimize.methods.sized_laws import with_sized_laws
 from optimize.model.instance import Instance
 from optimize.model.parallel import pairs_in
 from optimize.relaxation.region import Region
 from optimize.search.outcome import Outcome
 from optimize.search.polish import Polisher
-from optimize.solvers.external import Nonlinear, Power, Product
+from optimize.solvers.external import Nonlinear, Power, Product, SignedPower
 from optimize.solvers.laws import Laws
 from optimize.solvers.milp import solve_with_products
 from optimize.solvers.program import Program
@@ -22,7 +23,7 @@ GAP_SHARE = 0.98  # The polish can raise the solver's objective by its feasibili
 Model = tuple[Program, list[Nonlinear]]
 
 
-def _parabolas(instance: Instance) -> Laws:
+def _of_pipes(instance: Instance) -> Laws:
     """All laws but those of the machines, which come last."""
     return instance.system.laws[np.arange(len(instance.system.laws) - len(instance.network.machines.each))]
 
@@ -43,11 +44,16 @@ def _of_machines(instance: Instance) -> list[Nonlinear]:
 
 
 def with_exact_laws(instance: Instance, program: Program) -> Model:
-    """drop · size = resistance · flow|flow|, with the fixed shares of parallel pipes spelled out."""
-    laws, products = _parabolas(instance), _of_machines(instance)
-    for index, (flow, resistance) in enumerate(
-        zip(laws.flow.tolist(), laws.law.resistance.tolist(), strict=True)
-    ):
+    """drop · size = resistance · flow|flow|ⁿ⁻¹, with the fixed shares of parallel pipes spelled out."""
+    program, products = with_sized_laws(program, instance.system.choices)
+    laws, products = _of_pipes(instance), products + _of_machines(instance)
+    parts = zip(
+        laws.flow.tolist(), laws.law.drop(np.ones(len(laws))).tolist(), laws.law.shapes(), strict=True
+    )
+    for index, (flow, resistance, exponent) in enumerate(parts):
+        if isinstance(exponent, float) and exponent != 2:
+            products.append(SignedPower(resistance, flow, exponent, laws.drop[index]))
+            continue
         is_backward, size = program.upper[flow] <= 0, laws.size[index] if laws.sized[index] else None
         factor, turns = (
             -resistance if is_backward else resistance,
@@ -55,7 +61,7 @@ def with_exact_laws(instance: Instance, program: Program) -> Model:
         )
         products.append(Product(factor, flow, flow, laws.drop[index], size, signed=turns))
     for leader, follower, _, ratio, _ in pairs_in(instance.network):
-        if laws.sized[leader] or laws.sized[follower]:
+        if laws.sized[leader] or laws.sized[follower] or np.isnan(ratio):
             continue
         if laws.weight[follower] == instance.system.one:
             shared = program.rows_of((ratio, laws.flow[leader]), (-1, laws.flow[follower]))
@@ -67,7 +73,7 @@ def with_exact_laws(instance: Instance, program: Program) -> Model:
 
 def with_miqp_laws(instance: Instance, program: Program) -> Model:
     """(2x − 1)(πᵢ − πⱼ) ≥ φ²/ω with a direction binary x, each x·π linearised by the pressure limits."""
-    case, units, laws = instance.task.case, instance.units, _parabolas(instance)
+    case, units, laws = instance.task.case, instance.units, _of_pipes(instance)
     count, pressures = len(case.conduits), instance.columns("potential")
     flow, drop = laws.flow[:count], laws.drop[:count]
     program, forward = program.with_columns(np.zeros(count), np.ones(count), integer=True)

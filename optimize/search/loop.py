@@ -100,13 +100,14 @@ def run_search(
     on_progress: OnProgress | None = None,
     start: Mapping[str, Table] | None = None,
     until_first_plan: bool = False,
+    cutoff: float = np.inf,
 ) -> Outcome:
-    """`start` is a plan for another task on the same network.
+    """`start` is a plan for another task on the same network. No bound is raised beyond `cutoff`.
 
     The search ends early if a plan outgrows the instance. `solve_in_scale` then goes on with a new one.
     """
     arcs = unresolved_arcs(instance)
-    standing = Standing(instance, settings.gap, clock, on_progress)
+    standing = Standing(instance, settings.gap, clock, on_progress, cutoff)
     if start is not None:
         standing.try_start(instance.point_of(start))
 
@@ -121,8 +122,3 @@ def run_search(
 
     bound = explore(arcs, standing, search, must_stop)
     return Outcome(standing.incumbent, min(bound, standing.best) * instance.units.cost)
-
-
-def first_plan(instance: Instance, settings: Settings, clock: Clock) -> Outcome:
-    """For another method to start from, in at most half of its time."""
-    return run_search(instance, settings, clock.part(clock.remaining / 2), until_first_plan=True)

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from optimize.clock import Clock, OutOfTime
+from optimize.methods.searches import search
 from optimize.model.instance import Instance
 from optimize.model.narrowing import boxed
 from optimize.result import Progress
-from optimize.search.loop import run_search
 from optimize.search.outcome import OnProgress, Outcome
 from optimize.search.polish import Incumbent, better
 from optimize.task import Settings, Task
@@ -80,7 +80,7 @@ class _Runs:
             with suppress(OutOfTime):
                 box = Instance(boxed(instance.task, instance.levels, widening), clock, instance.known)
                 if not box.is_contradictory:
-                    outcome = run_search(box, self._settings, clock, self._report, None, until_first_plan)
+                    outcome = search(box, self._settings, clock, self._report, None, until_first_plan)
                     self._keep(outcome.incumbent)
             if self.outcome.incumbent:
                 return
