@@ -20,7 +20,8 @@ def _add_case(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "case",
         metavar="CASE",
-        help="belgium, belgium-meshed, a folder, or an .xlsx, .net, .m, .json or .zip file",
+        help="belgium, belgium-meshed, belgium-meshed-loops, a folder, or "
+        "an .xlsx, .net, .m, .json or .zip file",
     )
     parser.add_argument("--scenario", metavar="SCN", help="the nomination of a GasLib network")
     parser.add_argument(

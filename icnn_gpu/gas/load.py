@@ -25,7 +25,7 @@ from icnn_gpu.gas.readers.tables import csv_sheet
 from icnn_gpu.gas.readers.text import MAX_FILE_BYTES, opened_zip, read_bytes, require_size
 from icnn_gpu.gas.readers.workbook import WORKBOOK_SUFFIXES, workbook_sheets
 
-BUILT_IN = ("belgium", "belgium-meshed")
+BUILT_IN = ("belgium", "belgium-meshed", "belgium-meshed-loops")
 _SETTINGS_TITLES = ("case", "settings")
 _TABLE_SUFFIXES = (".csv", ".tsv")
 _YAML_SUFFIXES = (".yaml", ".yml")

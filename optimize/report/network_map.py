@@ -161,6 +161,8 @@ def _arcs(case: Case, result: Result, points: np.ndarray, radius: float) -> list
             if table == "pipes" and arc.id in resized:
                 old, new = resized[arc.id]
                 kind, detail = "wider" if new > old else "narrower", f"{old:g} to {new:.0f} mm"
+            if state.get("size"):
+                kind, detail = "built", f"size {state['size']}"
             forward = (flow > 0) == (case.node_index[arc.source] == first)
             drawn.append(
                 {

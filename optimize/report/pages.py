@@ -10,7 +10,14 @@ from icnn_gpu.console import printable
 from icnn_gpu.gas.case import Case
 from optimize.report import charts
 from optimize.report.network_map import WIDTH, binding_limit, colour, network_map
-from optimize.report.text import figures, heading, resized_pipes, what_is_built, working_compressors
+from optimize.report.text import (
+    figures,
+    heading,
+    laid_pipes,
+    resized_pipes,
+    what_is_built,
+    working_compressors,
+)
 from optimize.result import Result
 
 SUPPLIES_SHOWN = 40
@@ -74,6 +81,7 @@ def plan_page(case: Case, result: Result) -> str:
         binding=binding,
         built=what_is_built(result),
         compressors=working_compressors(case, result),
+        laid=laid_pipes(case, result),
         resized=resized_pipes(case, result),
         progress=charts.line_chart(progress, "seconds", "k€ a day", stepped=True),
     )

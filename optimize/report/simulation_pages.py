@@ -7,7 +7,8 @@ from typing import Any
 from icnn_gpu.gas.case import TABLES, Case
 from optimize.report.network_map import Map, colour, network_map
 from optimize.report.pages import render
-from optimize.report.simulation_text import amount, part_name, percent, screening_verdict
+from optimize.report.simulation_text import amount, part_name, screening_verdict
+from optimize.report.text import percent
 from optimize.result import Result, Status, kind_of
 from optimize.studies.screening import Screening
 

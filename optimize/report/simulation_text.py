@@ -5,15 +5,10 @@ from typing import Any
 
 from icnn_gpu.console import format_table
 from icnn_gpu.gas.case import Case
-from optimize.report.text import IDLE_SHARE
+from optimize.report.text import IDLE_SHARE, percent
 from optimize.studies.screening import CONFIDENCE, Screening
 
 ROWS_SHOWN = 10
-
-
-def percent(share: float) -> str:
-    """Never rounded to none or to all."""
-    return "<0.01%" if 0 < share < 5e-5 else ">99.99%" if 0 < 1 - share < 5e-5 else f"{share:.2%}"
 
 
 def amount(limit: Mapping[str, Any] | None) -> str:

@@ -13,6 +13,7 @@ FRONTIER_COLUMNS = ("cap", "emissions", "objective", "carbon_price", "gap", "sta
 ROWS_SHOWN = 25
 IDLE_SHARE = 1e-8  # Of the largest supply. A smaller flow is the solver's noise.
 IDLE_RISE = 1e-6  # Of a compressor's ratio.
+SIZE_COLUMNS = ("pipe", "sizing", "size", "diameter", "length", "cost")
 COMPRESSOR_COLUMNS = ("compressor", "flow", "ratio", "MW", "power_max", "fuel")
 FIGURES = (
     ("objective", "Cost", ",.3f", "k€ a day"),
@@ -31,6 +32,11 @@ FIGURES = (
 )
 
 
+def percent(share: float) -> str:
+    """Never rounded to none or to all."""
+    return "<0.01%" if 0 < share < 5e-5 else ">99.99%" if 0 < 1 - share < 5e-5 else f"{share:.2%}"
+
+
 def heading(result: Result) -> str:
     policy = [f"cap {result.cap:g} kt a day"] if result.cap is not None else []
     policy += [f"tax {result.tax:g} €/t"] if result.tax is not None else []
@@ -41,7 +47,8 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
     """The label, number and unit of each figure that applies."""
     one_cost = all(cost is None for cost in (result.pipe_cost, result.build_cost, result.tax_cost))
     one_cost &= not (result.power_cost or result.demand_value)
-    hidden = {name for name in ("power_cost", "demand_value") if not getattr(result, name)}
+    optional = ("power_cost", "demand_value", *["build_cost"] * (result.problem == "sizing"))
+    hidden = {name for name in optional if not getattr(result, name)}
     shown = []
     for name, label, form, unit in FIGURES:
         value = getattr(result, name)
@@ -60,8 +67,8 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
         )
     if result.reliability and result.reliability["share"] is not None:
         seen = result.reliability
-        interval = "({:.2%} to {:.2%})".format(*seen["interval"])
-        shown.append(("Scenarios passed", f"{seen['share']:.2%}", interval))
+        interval = "({} to {})".format(*map(percent, seen["interval"]))
+        shown.append(("Scenarios passed", percent(seen["share"]), interval))
         shown.append(("Extra cost", f"{seen['extra_cost']:,.3f}", "k€ a day"))
     return shown
 
@@ -74,8 +81,24 @@ def what_is_built(result: Result) -> str:
 def resized_pipes(case: Case, result: Result) -> dict[str, tuple[float, float]]:
     """The stated and the planned diameter of each pipe that the plan changes."""
     planned = {name: state["diameter"] for name, state in (result.pipes or {}).items()}
-    pairs = {pipe.id: (pipe.diameter, planned[pipe.id]) for pipe in case.pipes if pipe.diameter and planned}
+    if result.problem != "design":
+        return {}
+    pairs = {
+        pipe.id: (pipe.diameter, planned[pipe.id])
+        for pipe in case.pipes
+        if pipe.diameter and planned and not pipe.is_planned
+    }
     return {name: (old, new) for name, (old, new) in pairs.items() if abs(new / old - 1) > 1e-3}
+
+
+def laid_pipes(case: Case, result: Result) -> list[tuple[str, str, str, float, float, float]]:
+    """The id, kind, size, diameter, length and cost of each pipe that gets a size, the dearest first."""
+    costs, rows = {size.id: size.cost for size in case.sizes}, []
+    for pipe in case.pipes:
+        state, length = (result.pipes or {}).get(pipe.id, {}), pipe.length or 0.0
+        if size := state.get("size"):
+            rows.append((pipe.id, pipe.sizing or "", size, state["diameter"], length, costs[size] * length))
+    return sorted(rows, key=lambda row: -row[-1])
 
 
 def working_compressors(
@@ -102,7 +125,7 @@ def _short_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> lis
 def plan_summary(case: Case, result: Result) -> str:
     lines = [f"{heading(result)}: {result.status} ({result.method}, {result.seconds:.1f} s)", result.message]
     lines += [f"  {label:<18} {number} {unit}".rstrip() for label, number, unit in figures(result)]
-    if result.built is not None:
+    if result.built or result.problem == "expansion":
         lines.append(f"  {'Built':<18} {what_is_built(result) or 'nothing'}")
     if result.carbon_price is not None:
         lines.append("The carbon price is the saving from one more tonne. It holds for small changes only.")
@@ -112,6 +135,7 @@ def plan_summary(case: Case, result: Result) -> str:
         used = [row for row in flows if abs(row[1]) > idle]
         lines += _short_table(("supply", "flow", "max", "cost", "co2"), used)
     lines += _short_table(COMPRESSOR_COLUMNS, working_compressors(case, result))
+    lines += _short_table(SIZE_COLUMNS, laid_pipes(case, result))
     resized = [(name, old, round(new, 1)) for name, (old, new) in resized_pipes(case, result).items()]
     return "\n".join(lines + _short_table(("pipe", "stated diameter", "planned"), resized))
 

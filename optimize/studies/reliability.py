@@ -9,6 +9,7 @@ from typing import Any
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import case_for
 from icnn_gpu.ranges.domains import fingerprint
 from icnn_gpu.simulation.streaming import require_spread
 from optimize.clock import Clock, OutOfTime
@@ -106,7 +107,9 @@ def solve_reliably(
         hurried = replace(chosen, time_limit=TIME_SHARE * clock.remaining)
         # A narrowed case has only plans of the whole one, so what serves that serves it.
         serving = (
-            replace(bundle, fingerprint=fingerprint(own, problem)) if bundle and own is not case else bundle
+            replace(bundle, fingerprint=fingerprint(case_for(own, problem), problem))
+            if bundle and own is not case
+            else bundle
         )
         result = solve(own, serving, problem=problem, cap=cap, tax=tax, settings=hurried)
         if result.interrupted:

@@ -13,6 +13,9 @@ from icnn_gpu.bundle.matching import require_match
 from icnn_gpu.bundle.pipes import with_learned_laws
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import SizedPipe, as_built, with_options
+from icnn_gpu.gas.components import LARGEST_NUMBER
+from icnn_gpu.gas.fitted import FittedPipe
 from icnn_gpu.simulation.controls import listed, own_controls
 from icnn_gpu.simulation.kernel.selection import backend_for
 from icnn_gpu.simulation.planned import planned_controls
@@ -42,6 +45,17 @@ class Simulation:
     warnings: tuple[str, ...] = ()
 
 
+def _domains(case: Case, bundle: Bundle) -> np.ndarray:
+    """(conduits, 2): where each learned law holds. A pipe that the plan lays obeys the formula everywhere."""
+    conduits, everywhere = (
+        zip(case.surrogate_ids, case.conduits, strict=True),
+        [-LARGEST_NUMBER, LARGEST_NUMBER],
+    )
+    return np.array(
+        [bundle[key].domain[0] if isinstance(pipe, FittedPipe) else everywhere for key, pipe in conduits]
+    )
+
+
 class Setup:
     """A simulator for a case, a plan and a bundle, with what the user should know about them."""
 
@@ -54,21 +68,31 @@ class Setup:
         scenarios: int,
         name: str = "the plan",
     ) -> None:
+        document = vars(plan) if isinstance(plan, Result) else plan
+        if case.sizes or any(pipe.is_planned for pipe in case.pipes):
+            case = with_options(case)
         if bundle is not None:
-            require_match(bundle, case, "design" if len(bundle.inputs) == 2 else "operation")
+            is_sized = isinstance(document, Mapping) and document.get("problem") == "sizing"
+            require_match(
+                bundle, case, "design" if len(bundle.inputs) == 2 else "sizing" if is_sized else "operation"
+            )
         is_learned = bundle is not None and bundle.law == LEARNED
         self.law = LEARNED if is_learned else case.gas.friction
-        self._domain = (
-            np.array([bundle[key].domain[0] for key in case.surrogate_ids]) if bundle and is_learned else None
-        )
         backend, case = backend_for(device, scenarios * len(case.arcs)), with_learned_laws(case, bundle)
-        document = vars(plan) if isinstance(plan, Result) else plan
-        controls = own_controls(case) if document is None else planned_controls(case, document, name)
+        controls = (
+            own_controls(as_built(case, {})) if document is None else planned_controls(case, document, name)
+        )
         self.case, self.simulator, self.warnings = (
             controls.case,
             Simulator(controls, backend),
             controls.warnings,
         )
+        self.sizes = {
+            pipe.id: ((document or {}).get("pipes") or {}).get(pipe.id, {}).get("size")
+            for pipe in case.pipes
+            if isinstance(pipe, SizedPipe)
+        }
+        self._domain = _domains(self.case, bundle) if bundle and is_learned else None
         if (planned_law := (document or {}).get("law")) not in (None, self.law):
             option = (
                 "give its bundle with --bundle"

@@ -68,7 +68,7 @@ def state_tables(setup: Setup, states: States, scenario: int) -> dict[str, Any]:
         strict=True,
     )
     rows = iter([_arc_row(case.gas, *each) for each in arcs])
-    return {
+    tables: dict[str, Any] = {
         "nodes": {node.id: {"pressure": or_none(p)} for node, p in zip(case.nodes, pressure, strict=True)},
         "supplies": {
             s.id: {"flow": or_none(flow)}
@@ -77,6 +77,9 @@ def state_tables(setup: Setup, states: States, scenario: int) -> dict[str, Any]:
         "demands": {demand.id: {"flow": flow} for demand, flow in zip(case.demands, flexible, strict=True)},
         **{table: {arc.id: next(rows) for arc in getattr(case, table)} for table in ARC_TABLES},
     }
+    for name, size in setup.sizes.items():
+        tables["pipes"][name]["size"] = size
+    return tables
 
 
 def _message(verdict: Verdict, has_state: bool, broken: list[dict[str, Any]]) -> str:
