@@ -31,9 +31,9 @@ def omlt_model(instance: Instance, problem: SurrogateProblem, bundle: Bundle) ->
     network, _ = instance.fresh_network(problem.lower, problem.upper)
     model, units, parts = network.model, instance.units, (bundle.convex, bundle.concave)
     model.net, model.ties = OmltBlock(range(len(bundle))), pyo.ConstraintList()
-    for index, (law, pipe) in enumerate(zip(network.laws, instance.task.case.pipes, strict=True)):
-        gain = 1 / (pipe.conductance * units.squared_pressure)
-        weight = np.concatenate([part.weights[0][index, :, 0] for part in parts]) * units.flow
+    for index, (law, pipe) in enumerate(zip(network.ties, instance.task.case.pipes, strict=True)):
+        gain = 1 / (pipe.conductance * units.drop[index])
+        weight = np.concatenate([part.weights[0][index, :, 0] for part in parts]) * units.flow[index]
         bias = np.concatenate([part.biases[0][index] for part in parts])
         output = np.concatenate([part.weights[1][index, 0] for part in parts]) * gain
         offset, used = sum(part.biases[1][index] for part in parts) * gain, output != 0

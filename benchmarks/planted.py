@@ -11,6 +11,7 @@ from multiprocessing import get_context
 
 from benchmarks.common import machine
 from optimize.task import METHODS
+from tests.planted.catalogue import with_catalogue
 from tests.planted.judge import bundle_for, false_claims, solved
 from tests.planted.network import PROBLEMS, planted_network
 from tests.planted.other_laws import under_another_law
@@ -29,10 +30,11 @@ class Trial:
     seconds: float
 
 
-def trial(seed: int, method: str, time_limit: float, laws: bool, power: bool) -> Trial:
+def trial(seed: int, method: str, time_limit: float, laws: bool, power: bool, sizes: bool) -> Trial:
     planted = varied(planted_network(seed), seed)
     planted = under_another_law(planted, seed) if laws else planted
     planted = with_power(planted, seed) if power else planted
+    planted = with_catalogue(planted, seed) if sizes and planted.is_feasible else planted
     bundle = bundle_for(planted) if method == "icnn" else None
     result = solved(planted, bundle, method=method, time_limit=time_limit)
     return Trial(seed, str(result.status), result.message, false_claims(planted, result), result.seconds)
@@ -46,6 +48,7 @@ def main() -> int:
     parser.add_argument("--method", choices=METHODS, default="certified")
     parser.add_argument("--laws", action="store_true", help="every flow law and gas, and no design problem")
     parser.add_argument("--power", action="store_true", help="compressor power, and values on demands")
+    parser.add_argument("--sizes", action="store_true", help="pipes from a catalogue, and no design problem")
     parser.add_argument("--time-limit", type=float, default=20, help="of a solve (default: %(default)s)")
     chosen = parser.parse_args()
     if min(chosen.count, chosen.workers) < 1:
@@ -53,12 +56,9 @@ def main() -> int:
     print(machine(), flush=True)
     statuses: Counter[str] = Counter()
     false, seconds = 0, 0.0
-    run = partial(
-        trial, method=chosen.method, time_limit=chosen.time_limit, laws=chosen.laws, power=chosen.power
-    )
-    seeds = (
-        s for s in count(chosen.first_seed) if not chosen.laws or PROBLEMS[s % len(PROBLEMS)] != "design"
-    )
+    options = {name: getattr(chosen, name) for name in ("method", "time_limit", "laws", "power", "sizes")}
+    run, has_design = partial(trial, **options), not (chosen.laws or chosen.sizes)
+    seeds = (s for s in count(chosen.first_seed) if has_design or PROBLEMS[s % len(PROBLEMS)] != "design")
     with ProcessPoolExecutor(chosen.workers, get_context("spawn")) as pool:
         for ended in pool.map(run, islice(seeds, chosen.count)):
             statuses[ended.status] += 1

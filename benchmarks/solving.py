@@ -5,11 +5,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.common import machine, shared_folder
-from icnn_gpu import fit_case, load_case
+from icnn_gpu import load_case
 from icnn_gpu.console import format_table
 from optimize import Result, Settings, solve
 
-GROUPS = ("operation", "design", "large", "nominations", "expansion", "hard-expansion")
+GROUPS = ("operation", "design", "large", "nominations", "expansion", "hard-expansion", "power", "sizing")
+SIZING_CAPS = {
+    "two-loop": None,
+    "hanoi": None,
+    "belgium-meshed-loops": 100,
+    "belgium-meshed-new": 60,
+    "gaslib-40-new": 112,
+}
 Run = tuple[Path | str, str, float | None]
 
 
@@ -20,6 +27,11 @@ def runs_of(group: str, shared: Path) -> Iterator[Run]:
         yield from ((forty, group, cap) for cap in ((None, 112) if group == "operation" else (112,)))
     elif group == "large":
         yield from ((large, "operation", None), (large, "operation", 198), (large, "design", 198))
+    elif group == "power":
+        caps = (("gaslib-40", None), ("gaslib-40", 112), ("gaslib-135", 198))
+        yield from ((shared / f"cases/{name}-power", "operation", cap) for name, cap in caps)
+    elif group == "sizing":
+        yield from ((shared / "cases" / name, group, cap) for name, cap in SIZING_CAPS.items())
     elif group == "nominations":
         yield from ((scenario, "operation", None) for scenario in sorted(shared.glob("data/gaslib/*/*.scn")))
     else:
@@ -42,9 +54,8 @@ def run_group(group: str, shared: Path) -> None:
     limit, rows, totals = 300 if group == "hard-expansion" else 60, [], [0.0, 0.0]
     for source, problem, cap in runs_of(group, shared):
         case = load_case(source)
-        bundle = fit_case(case, problem)
         ours, scip = (
-            solve(case, bundle, problem=problem, cap=cap, settings=Settings(method=method, time_limit=limit))
+            solve(case, problem=problem, cap=cap, settings=Settings(method=method, time_limit=limit))
             for method in ("certified", "global")
         )
         seconds = [result.seconds if is_proven(result) else limit for result in (ours, scip)]
@@ -67,7 +78,7 @@ def main() -> None:
     print(machine())
     case = load_case("belgium")
     for method in ("certified", "global"):  # Loads every solver library.
-        solve(case, fit_case(case), settings=Settings(method=method))
+        solve(case, settings=Settings(method=method))
     for group in groups:
         run_group(group, shared)
 

@@ -69,7 +69,7 @@ RESULT_KEYS = (
     "residual seconds message case problem method cap tax supply_cost tax_cost pipe_cost build_cost built "
     "interrupted warnings history nodes supplies demands pipes resistors compressors control_valves valves "
     "short_pipes fixed_losses reason built_parts density law law_error beyond_readings power_cost "
-    "demand_value emission_sources"
+    "demand_value emission_sources works_physically"
 )
 PACKAGES = {"icnn_gpu": icnn_gpu, "train": train, "optimize": optimize}
 

@@ -2,6 +2,6 @@
 
 `network.planted_network(seed)` gives one with its plan. `layout` draws the pressures and flows, `arcs` and
 `law` fit components to them, and `market` adds the demands, supplies and prices. `variants` changes a
-network in ways whose effect is known, `other_laws` changes its physics, and
-`judge` holds a result against all that.
+network in ways whose effect is known, `other_laws` changes its physics, `power` and `catalogue` add
+compressor power and sizes, and `judge` holds a result against all that.
 """

@@ -68,6 +68,7 @@ def broken_physics(planted: Planted, plan: Tables) -> Iterator[str]:
             entering[arc.source].append(-state["flow"])
             entering[arc.target].append(state["flow"])
             if isinstance(arc, Pipe) and state.get("built", True):
+                arc = planted.laid[arc.id, state["size"]][0] if state.get("size") else arc
                 misfit = law.driving_drop(arc, *ends, case.gas) - law.needed_drop(
                     arc, state["flow"], state["diameter"], case.gas
                 )

@@ -1,6 +1,6 @@
 """A whole planted network, with what is known about it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from icnn_gpu.gas.case import ARC_TABLES, Case
@@ -26,6 +26,7 @@ class Planted:
     tax: float | None = None
     is_optimal: bool = False  # Otherwise the plan's cost is only an upper bound.
     is_feasible: bool = True  # Otherwise the plan is that of the network before it was spoilt.
+    laid: dict = field(default_factory=dict)  # By pipe and size: what it then is, and what it costs.
 
     def emissions_of(self, plan: Tables) -> float:
         electric = sum(c.power_co2 * drive(self.case.gas, c, plan)[1] / 1e6 for c in self.case.compressors)
@@ -35,14 +36,15 @@ class Planted:
         """The terms of the objective."""
         case, tax = self.case, self.tax or 0.0
         costs = [(s.cost + tax * s.co2) * plan["supplies"][s.id]["flow"] for s in case.supplies]
-        costs += [p.expansion_cost * plan["pipes"][p.id]["diameter"] for p in case.pipes if p.d_min]
+        costs += [p.expansion_cost * plan["pipes"][p.id]["diameter"] for p in case.pipes if p.expansion_cost]
+        costs += [self.laid[name, s["size"]][1] for name, s in plan["pipes"].items() if s.get("size")]
         costs += [-d.value * plan["demands"][d.id]["flow"] for d in case.demands]
         costs += [
             (c.power_cost / 1e3 + tax * c.power_co2 / 1e6) * drive(case.gas, c, plan)[1]
             for c in case.compressors
         ]
         arcs = ((arc, plan[table][arc.id]) for table in ARC_TABLES for arc in getattr(case, table))
-        return costs + [arc.build_cost for arc, state in arcs if state.get("built")]
+        return costs + [arc.build_cost or 0.0 for arc, state in arcs if state.get("built")]
 
     @property
     def cost(self) -> float:
