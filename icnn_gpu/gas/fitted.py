@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from icnn_gpu.gas.catalogue import SizedPipe
 from icnn_gpu.gas.components import Pipe
@@ -24,4 +25,5 @@ def with_corners(pipe: Pipe, flows: Sequence[float], drops: Sequence[float]) -> 
     if isinstance(pipe, SizedPipe):
         options = (o if o.size else replace(o, pipe=with_corners(o.pipe, flows, drops)) for o in pipe.options)
         return replace(pipe, options=tuple(options))
-    return FittedPipe(**vars(pipe) | {"flows": tuple(flows), "drops": tuple(drops)})
+    corners: dict[str, Any] = {"flows": tuple(flows), "drops": tuple(drops)}
+    return FittedPipe(**vars(pipe) | corners)
