@@ -60,6 +60,13 @@ def test_units_and_spellings():
     assert "Is it in m" in load_case(case_with(sizes="id,diameter,cost\nS,0.3,1\n")).warnings[0]
 
 
+@pytest.mark.parametrize("cost", [1200, 800_000])
+def test_a_cost_that_is_no_daily_annuity_is_doubted(cost):
+    (warning,) = load_case(case_with(sizes=f"id,diameter,cost\nS,300,{cost}\n")).warnings
+    assert "sizes.csv, row 2" in warning
+    assert "annuity" in warning
+
+
 def test_the_wall_is_the_sizes_or_else_the_pipes():
     sizes = "id,diameter,cost,roughness\nS,300,1,0.01\nM,500,2,\n"
     for cells, wall in (("0.02,", friction_omega), (",0.3", weymouth_omega)):

@@ -41,6 +41,11 @@ _TRUNK_PRESSURE, _TRUNK_LENGTH = 16.0, 5.0
 _LENGTH = Expectation(units.LENGTH, (0, 500), {"m": (500, 2e6)})
 _HEIGHT = Expectation(units.HEIGHT, (0, 5000), {"ft": (5000, 16000)})
 _CO2 = Expectation(units.INTENSITY, (0, 10), {"g/m³": (500, 1e4), "kg/MWh": (10, 500)})
+_LAYING_COST = Expectation(
+    units.LAYING_COST,
+    (0, 1000),  # Wide, since textbook networks keep their own costs.
+    hint="Is it the price of building? Give an annuity: 1 M€ per km at 7% a year is 0.192, or '70 €/a/m'.",
+)
 ROUGHNESS = Expectation(units.BORE, (5e-4, 5), {"m": (1e-6, 5e-4), "µm": (5, 3000)})
 FRICTION_FACTOR = Expectation(
     units.PURE_NUMBER, (0.004, 0.2), hint="Give Darcy's factor, which is near 0.01 and four times Fanning's."
@@ -164,5 +169,6 @@ def doubt_case(case: Case, notes: Notes, has_fixed_units: bool = False) -> None:
     doubt_values("diameter", _column([*branches, *case.resistors], "diameter"), _DIAMETER, notes)
     doubt_values("diameter", _column(case.sizes, "diameter"), _DIAMETER, notes)
     doubt_values("roughness", _column(case.sizes, "roughness"), ROUGHNESS, notes)
+    doubt_values("cost", _column(case.sizes, "cost"), _LAYING_COST, notes)
     for name in ("d_min", "d_max"):
         doubt_values(name, _column(case.pipes, name), _DIAMETER, notes)
