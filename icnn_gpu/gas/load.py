@@ -1,7 +1,6 @@
 """From a CASE argument to a case: built-in names, folders, zips and files of every format."""
 
-import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -11,6 +10,16 @@ from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.readers import native
 from icnn_gpu.gas.readers.case_settings import CaseSettings, Choices, sheet_settings
 from icnn_gpu.gas.readers.columns import spelling
+from icnn_gpu.gas.readers.folders import (
+    YAML_SUFFIXES,
+    Files,
+    ending_in,
+    files_in,
+    members,
+    nomination_named,
+    settings_files,
+    settings_in,
+)
 from icnn_gpu.gas.readers.gaslib import read_gaslib
 from icnn_gpu.gas.readers.gaslib_xml import parse_xml
 from icnn_gpu.gas.readers.matgas import read_matgas
@@ -20,18 +29,14 @@ from icnn_gpu.gas.readers.own_law import doubt_law, under_own_law
 from icnn_gpu.gas.readers.pandapipes import read_pandapipes
 from icnn_gpu.gas.readers.plausibility import doubt_case
 from icnn_gpu.gas.readers.schema import TABLES, nearest_table, table_named
-from icnn_gpu.gas.readers.settings import MAX_YAML_BYTES, parse_yaml
 from icnn_gpu.gas.readers.tables import csv_sheet
-from icnn_gpu.gas.readers.text import MAX_FILE_BYTES, opened_zip, read_bytes, require_size
+from icnn_gpu.gas.readers.text import opened_zip, read_bytes
 from icnn_gpu.gas.readers.workbook import WORKBOOK_SUFFIXES, workbook_sheets
 
 BUILT_IN = ("belgium", "belgium-meshed", "belgium-meshed-loops")
 _SETTINGS_TITLES = ("case", "settings")
 _TABLE_SUFFIXES = (".csv", ".tsv")
-_YAML_SUFFIXES = (".yaml", ".yml")
-_OTHER_DATA_SUFFIXES = (*WORKBOOK_SUFFIXES, *_YAML_SUFFIXES, ".xls", ".xlsb", ".ods", ".net", ".m")
-
-Files = Mapping[str, Callable[[], bytes]]
+_OTHER_DATA_SUFFIXES = (*WORKBOOK_SUFFIXES, *YAML_SUFFIXES, ".xls", ".xlsb", ".ods", ".net", ".m")
 
 
 def load_case(
@@ -48,15 +53,27 @@ def load_case(
     With `strict`, whatever would be a warning is an error. `friction` overrules that setting. `prices` reads
     a matgas file's offers and bids.
     """
-    path, notes = Path(source), Notes()
-    overlay = Path(supplies) if supplies else None
+    path, overlay = Path(source), Path(supplies) if supplies else None
+    if str(source) in BUILT_IN and not (path / "nodes.csv").exists():
+        path = Path(__file__).parent / "cases" / path
+    read = partial(_read, path, Path(scenario) if scenario else None, overlay, Choices(friction, prices))
+    return checked_case(read, path, Notes(), supplies, strict, prices)
+
+
+def checked_case(
+    read: Callable[[Notes], Case],
+    path: Path,
+    notes: Notes,
+    supplies: str | Path | None,
+    strict: bool,
+    prices: bool,
+) -> Case:
+    """What `read` gives, with the overlay and all warnings."""
     try:
-        if str(source) in BUILT_IN and not (path / "nodes.csv").exists():
-            path = Path(__file__).parent / "cases" / path
-        case = _read(path, Path(scenario) if scenario else None, overlay, Choices(friction, prices), notes)
+        case = read(notes)
         if prices and not notes.read_prices:
             raise InputError("--prices belongs to a matgas file, and this case is none. Leave it out.")
-        case = overlay_supplies(case, overlay, notes) if overlay else case
+        case = overlay_supplies(case, Path(supplies), notes) if supplies else case
     except InputError as error:
         if notes.warnings:  # A column that was passed over often explains why another is missing.
             error.args = ("\n".join((str(error), *(f"Also: {warning}" for warning in notes.warnings))),)
@@ -82,24 +99,24 @@ def _read(path: Path, scenario: Path | None, overlay: Path | None, choices: Choi
     if scenario and suffix != ".zip" and not scenario.is_file() and (folder / scenario).is_file():
         scenario = folder / scenario
     if path.is_dir():
-        files = dict(_files_in(path))
+        files = dict(files_in(path))
         if overlay and overlay.resolve().parent == path.resolve() and not table_named(overlay.stem):
             files.pop(overlay.name, None)  # It is read, though not as a table of the case.
         return _read_collection(path.resolve().name, files, scenario, choices, notes)
     if suffix == ".zip":
         with opened_zip(path) as archive:
-            return _read_collection(path.stem, _members(archive), scenario, choices, notes)
+            return _read_collection(path.stem, members(archive), scenario, choices, notes)
     if suffix == ".net":
-        return _read_gaslib(path.name, _files_in(folder), scenario, choices, notes)
+        return _read_gaslib(path.name, files_in(folder), scenario, choices, notes)
     if suffix == ".scn":
-        return _read_collection(path.stem, _files_in(folder), path, choices, notes)
+        return _read_collection(path.stem, files_in(folder), path, choices, notes)
     _refuse_scenario(scenario)
     if suffix == ".m":
         return _read_matgas(
-            path.name, path.stem, _settings(_files_in(folder), choices, notes), notes, read_bytes(path)
+            path.name, path.stem, settings_in(files_in(folder), choices, notes), notes, read_bytes(path)
         )
     if suffix == ".json":
-        return _read_pandapipes(path, _settings(_files_in(folder), choices, notes), notes)
+        return _read_pandapipes(path, settings_in(files_in(folder), choices, notes), notes)
     if suffix in WORKBOOK_SUFFIXES:
         return _read_workbook(path, choices, notes)
     raise InputError(
@@ -108,56 +125,14 @@ def _read(path: Path, scenario: Path | None, overlay: Path | None, choices: Choi
     )
 
 
-def _is_hidden(name: str) -> bool:
-    return PurePosixPath(name).name.startswith((".", "~$")) or name.startswith("__MACOSX")
-
-
-def _files_in(folder: Path) -> Files:
-    return {path.name: partial(read_bytes, path) for path in folder.iterdir() if not _is_hidden(path.name)}
-
-
-def _members(archive: zipfile.ZipFile) -> Files:
-    def read(entry: zipfile.ZipInfo) -> bytes:
-        require_size(entry.filename, entry.file_size, MAX_FILE_BYTES)
-        return archive.read(entry)
-
-    files = {}
-    for entry in archive.infolist():
-        name = entry.filename.replace("\\", "/")  # As some Windows programs write it.
-        if name in files:
-            raise InputError(f"{archive.filename} holds {name} twice. Zip the case again.")
-        if not name.endswith("/") and not _is_hidden(name):
-            files[name] = partial(read, entry)
-    return files
-
-
-def _ending_in(files: Files, *suffixes: str) -> list[str]:
-    return sorted(name for name in files if name.lower().endswith(suffixes))
-
-
 def _refuse_scenario(scenario: Path | None) -> None:
     if scenario:
         raise InputError("--scenario belongs to a GasLib network, and this case is none. Leave it out.")
 
 
-def _settings_files(files: Files) -> list[str]:
-    return [name for name in _ending_in(files, *_YAML_SUFFIXES) if PurePosixPath(name).stem.lower() == "case"]
-
-
-def _settings(files: Files, choices: Choices, notes: Notes) -> CaseSettings:
-    if not (found := _settings_files(files)):
-        return CaseSettings().under(choices)
-    name, *others = found
-    for other in others:
-        notes.pass_over(f"{other}, since {name} is used")
-    data = files[name]()
-    require_size(name, len(data), MAX_YAML_BYTES)
-    return CaseSettings(name, parse_yaml(data, name, notes)).under(choices)
-
-
 def _read_workbook(path: Path, choices: Choices, notes: Notes) -> Case:
     sheets = workbook_sheets(path, lambda title: table_named(title) or spelling(title) in _SETTINGS_TITLES)
-    beside, settings = _files_in(path.parent), None
+    beside, settings = files_in(path.parent), None
     for title in [title for title in sheets if spelling(title) in _SETTINGS_TITLES]:
         sheet = sheets.pop(title)
         if settings:
@@ -165,18 +140,18 @@ def _read_workbook(path: Path, choices: Choices, notes: Notes) -> Case:
         elif not (settings := sheet_settings(sheet, notes)):
             notes.pass_over(f"{sheet.name}, which lacks the header `setting`, `value`")
         else:
-            for name in _settings_files(beside):
+            for name in settings_files(beside):
                 notes.pass_over(f"{name}, since the sheet {title} is used")
     by_name = {sheet.name: sheet for sheet in sheets.values()}
     chosen = native.choose_tables(path.stem, {sheet.name: title for title, sheet in sheets.items()}, notes)
     tables = {table: by_name[name] for table, name in chosen.items()}
-    settings = settings.under(choices) if settings else _settings(beside, choices, notes)
+    settings = settings.under(choices) if settings else settings_in(beside, choices, notes)
     return native.read_tables(path.stem, tables, settings, notes)
 
 
 def _read_collection(name: str, files: Files, scenario: Path | None, choices: Choices, notes: Notes) -> Case:
-    stems = {file: PurePosixPath(file).stem for file in _ending_in(files, *_TABLE_SUFFIXES)}
-    networks = _ending_in(files, ".net", ".m")
+    stems = {file: PurePosixPath(file).stem for file in ending_in(files, *_TABLE_SUFFIXES)}
+    networks = ending_in(files, ".net", ".m")
     if networks and (scenario or "nodes" not in map(spelling, stems.values())):
         if len(networks) > 1:
             raise InputError(f"{name} holds several networks ({', '.join(networks[:5])}). Give one of them.")
@@ -185,23 +160,25 @@ def _read_collection(name: str, files: Files, scenario: Path | None, choices: Ch
         if networks[0].lower().endswith(".net"):
             return _read_gaslib(networks[0], files, scenario, choices, notes)
         _refuse_scenario(scenario)
-        return _read_matgas(networks[0], name, _settings(files, choices, notes), notes, files[networks[0]]())
+        return _read_matgas(
+            networks[0], name, settings_in(files, choices, notes), notes, files[networks[0]]()
+        )
     _refuse_scenario(scenario)
     chosen = native.choose_tables(name, stems, notes)
     if len({PurePosixPath(file).parent for file in chosen.values()}) > 1:
         notes.warn(f"The tables come from several folders: {', '.join(chosen.values())}. Zip only one.")
-    _note_other_files(sorted(files.keys() - stems.keys() - {*_settings_files(files)}), notes)
+    _note_other_files(sorted(files.keys() - stems.keys() - {*settings_files(files)}), notes)
     sheets = {
         table: csv_sheet(files[file](), file, TABLES[table].columns, notes) for table, file in chosen.items()
     }
-    return native.read_tables(name, sheets, _settings(files, choices, notes), notes)
+    return native.read_tables(name, sheets, settings_in(files, choices, notes), notes)
 
 
 def _note_other_files(files: list[str], notes: Notes) -> None:
     """Those that may have been meant as a part of the case, such as valves.xlsx or case.yaml.txt."""
     for file in files:
         stem = PurePosixPath(file).name.split(".")[0]
-        if file.lower().endswith(_YAML_SUFFIXES) or file.lower().startswith("case.y"):
+        if file.lower().endswith(YAML_SUFFIXES) or file.lower().startswith("case.y"):
             notes.pass_over(file, "case.yaml")
         elif file.lower().endswith(_OTHER_DATA_SUFFIXES) or nearest_table(stem, cutoff=0.85):
             notes.pass_over(file, f"{nearest_table(stem)}.csv")
@@ -221,33 +198,15 @@ def _read_pandapipes(path: Path, settings: CaseSettings, notes: Notes) -> Case:
     return at_own_pressures(case)
 
 
-def _nomination(network: str, files: Files, scenario: Path | None) -> str:
-    """The .scn file whose path ends as `scenario` does, or else the network's own."""
-    found = _ending_in(files, ".scn")
-    wanted = PurePosixPath(str(scenario).replace("\\", "/") if scenario else PurePosixPath(network).stem)
-    spellings = {file: (file, file[: -len(".scn")]) for file in found}
-    named = [file for file in found if str(wanted) in spellings[file]] or [
-        file for file in found if any(each.endswith(f"/{wanted}") for each in spellings[file])
-    ]
-    choices = named if named or scenario else found
-    if len(choices) == 1:
-        return choices[0]
-    fault = "a nomination is needed"
-    if scenario:
-        fault = f"the scenario {scenario} " + ("fits several files" if named else "was not found")
-    listed = f"Choose from: {', '.join((named or found)[:20])}." if found else "No .scn file is beside it."
-    raise InputError(f"{network}: {fault}. Name one with --scenario. {listed}")
-
-
 def _read_gaslib(network: str, files: Files, scenario: Path | None, choices: Choices, notes: Notes) -> Case:
     if scenario and scenario.is_file():
         scenario_name, data = scenario.name, read_bytes(scenario)
     else:
-        scenario_name = _nomination(network, files, scenario)
+        scenario_name = nomination_named(network, files, scenario)
         data = files[scenario_name]()
     network_root, scenario_root = (
         parse_xml(files[network](), network, notes),
         parse_xml(data, scenario_name, notes),
     )
-    chosen = partial(_settings(files, choices, notes).gas, notes)
+    chosen = partial(settings_in(files, choices, notes).gas, notes)
     return under_own_law(read_gaslib(PurePosixPath(network).stem, network_root, scenario_root, chosen))
