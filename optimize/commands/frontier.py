@@ -22,6 +22,8 @@ def run(arguments: Namespace) -> int:
         problem=arguments.problem,
         points=arguments.points,
         settings=settings,
+        workers=arguments.workers,
+        scheduler=arguments.scheduler,
         on_point=lambda result: note(f"{text.heading(result)}: {result.status}"),
     )
     document = {"format_version": FORMAT_VERSION, "points": [point.to_dict() for point in points]}
