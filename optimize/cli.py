@@ -16,14 +16,21 @@ def cap(text: str) -> float | None:
     return None if text.lower() == "none" else float(text)
 
 
-def _add_case(parser: argparse.ArgumentParser) -> None:
+def _add_case(parser: argparse.ArgumentParser, many: bool = False) -> None:
     parser.add_argument(
         "case",
+        nargs="?" if many else None,  # After --scenario, it is taken for one more nomination at first.
         metavar="CASE",
         help="belgium, belgium-meshed, belgium-meshed-loops, a folder, or "
         "an .xlsx, .net, .m, .json or .zip file",
     )
-    parser.add_argument("--scenario", metavar="SCN", help="the nomination of a GasLib network")
+    if many:
+        purpose = "of a GasLib network: a nomination, or several, a folder or a pattern such as '*.scn'"
+        parser.add_argument(
+            "--scenario", dest="scenarios", nargs="+", action="extend", metavar="SCN", help=purpose
+        )
+    else:
+        parser.add_argument("--scenario", metavar="SCN", help="the nomination of a GasLib network")
     parser.add_argument(
         "--supplies", metavar="CSV", help="cost, co2, min and max to lay over the supplies, by id"
     )
@@ -32,8 +39,8 @@ def _add_case(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--strict", action="store_true", help="treat the case's warnings as errors")
 
 
-def _add_planning(parser: argparse.ArgumentParser) -> None:
-    _add_case(parser)
+def _add_planning(parser: argparse.ArgumentParser, many: bool = False) -> None:
+    _add_case(parser, many)
     parser.add_argument(
         "--bundle", help="from `python -m train`; a learned one is the flow law (default: icnn trains one)"
     )
@@ -66,7 +73,11 @@ def _add_method_options(parser: argparse.ArgumentParser, starts: int) -> None:
         help="of random starts and scenarios" + DEFAULT,
     )
     parser.add_argument(
-        "--workers", type=int, default=cores, metavar="N", help="processes for them (default: all cores)"
+        "--workers",
+        type=int,
+        default=cores,
+        metavar="N",
+        help="processes for starts or nominations (default: all cores)",
     )
 
 
@@ -78,6 +89,10 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
         "--device", choices=("auto", "cpu", "cuda"), default="auto", help="where to run" + DEFAULT
     )
     parser.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+
+
+def _add_scheduler(parser: argparse.ArgumentParser, work: str) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help=f"of a Dask cluster, to solve {work} there")
 
 
 def _add_spread(parser: argparse.ArgumentParser) -> None:
@@ -102,7 +117,7 @@ def command_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
     solve = command("solve", "find a plan and prove it optimal")
-    _add_planning(solve)
+    _add_planning(solve, many=True)
     solve.add_argument("--cap", type=cap, metavar="KT", help="most CO2, in kt a day")
     solve.add_argument("--tax", type=float, metavar="EUR_PER_T", help="a price on CO2")
     solve.add_argument("--method", choices=METHODS, default=Settings.method, help="how to plan" + DEFAULT)
@@ -111,6 +126,7 @@ def command_parser() -> argparse.ArgumentParser:
         "--reliability", type=float, metavar="P", help="the share of demand scenarios that the plan must pass"
     )
     _add_spread(solve)
+    _add_scheduler(solve, "several nominations")
     solve.add_argument("--out", metavar="DIR", help="write plan.json, CSV tables and report.html here")
     solve.add_argument("--milp", choices=("mps", "lp"), help="also write the surrogate MILP under --out")
 
@@ -126,6 +142,10 @@ def command_parser() -> argparse.ArgumentParser:
     frontier.add_argument(
         "--points", type=int, default=8, metavar="N", help="plans on the frontier" + DEFAULT
     )
+    frontier.add_argument(
+        "--workers", type=int, default=1, metavar="N", help="processes for the points" + DEFAULT
+    )
+    _add_scheduler(frontier, "the points")
     frontier.add_argument(
         "--out", metavar="DIR", help="write frontier.json, frontier.csv and frontier.html here"
     )
@@ -163,5 +183,10 @@ def command_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    chosen = command_parser().parse_args(arguments)
+    parser = command_parser()
+    chosen = parser.parse_args(arguments)
+    if chosen.command == "solve" and chosen.case is None:
+        if len(chosen.scenarios or ()) < 2:
+            parser.error("solve needs a CASE")
+        chosen.case = chosen.scenarios.pop()
     return run_command(lambda: import_module(f"optimize.commands.{chosen.command}").run(chosen))

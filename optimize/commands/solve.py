@@ -6,6 +6,8 @@ from typing import Any
 
 from icnn_gpu.console import Exit, note
 from icnn_gpu.errors import InputError
+from icnn_gpu.gas.nominations import means_several
+from optimize.commands import nominations
 from optimize.commands.bundles import chosen_bundle, given_bundle
 from optimize.commands.common import EXITS, chosen_case, chosen_settings, show
 from optimize.report import folder, text
@@ -19,6 +21,13 @@ def _show_round(result: Result, share: float) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    if means_several(arguments.scenarios or []):
+        return nominations.run(arguments)
+    if arguments.scheduler:
+        raise InputError(
+            "--scheduler spreads several nominations. Give them with --scenario, or leave it out."
+        )
+    arguments.scenario = arguments.scenarios and arguments.scenarios[0]
     case, settings = chosen_case(arguments), chosen_settings(arguments)
     task = Task(case, arguments.problem, arguments.cap, arguments.tax)
     asked: dict[str, Any] = {"problem": task.problem, "cap": task.cap, "tax": task.tax, "settings": settings}
