@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from optimize.clock import Clock
 from optimize.model.instance import Instance, Plan
 from optimize.model.units import TYPICAL_COST
+from optimize.search.modes import Modes
 from optimize.solvers.ipopt import LocalSolution, LocalSolver
 from optimize.verify import verify_plan
 
@@ -41,17 +41,7 @@ class Polisher:
         clock.check()
         self._clock = clock.with_grace(grace)
         self._solver = self._new_solver(cautious=False)
-        self._modes, self._flows = instance.columns("mode"), instance.columns("flow")
-        arcs = np.array([arc for arc, _ in instance.network.model.mode], dtype=int)
-        self._arc_of_mode = np.unique(arcs, return_inverse=True)[1]
-        switched = self._program.matrix[instance.system.switched]
-        self._forms, floors = switched[:, ~self._program.integer], -switched[:, self._modes]
-        # Pair each row with every mode of its arc, also those whose floor is zero and so not stored.
-        membership = sparse.csr_array(
-            (np.ones(len(arcs)), (np.arange(len(arcs)), self._arc_of_mode)), (len(arcs), len(arcs))
-        )
-        self._row, self._mode = (abs(floors) @ membership @ membership.T).nonzero()
-        self._floor = floors[self._row, self._mode] if len(self._row) else np.empty(0)
+        self.modes, self._flows = Modes(instance), instance.columns("flow")
 
     @cached_property
     def _cautious_solver(self) -> LocalSolver:
@@ -62,16 +52,17 @@ class Polisher:
 
     def polish(self, start: np.ndarray) -> Incumbent | None:
         """The best plan near `start`, trying other modes where a solution sits between two."""
-        point, best, last, tried = self.rounded(start), None, np.inf, set()
+        point, best, last, tried = self.modes.rounded(start), None, np.inf, set()
         for _ in range(MODE_CHANGES + 1):
-            tried.add(point[self._modes].tobytes())
+            tried.add(point[self.modes.columns].tobytes())
             solution, found = self.descend(point)
             best = better(best, found)
             merit = self._program.cost @ solution.point + PENALTIES[0] * solution.violation
             if not merit < last - 1e-5 or self._clock.expired:
                 break
-            last, point = merit, self._with_best_modes(solution.point, False, -solution.point[self._modes])
-            if point[self._modes].tobytes() in tried:
+            misfits, taken = self.modes.misfits(solution.point), solution.point[self.modes.columns]
+            last, point = merit, self.modes.with_best(solution.point, misfits, -taken)
+            if point[self.modes.columns].tobytes() in tried:
                 break
         return best
 
@@ -95,9 +86,13 @@ class Polisher:
                 break
         return solution, found
 
+    def settle(self, start: np.ndarray) -> Incumbent | None:
+        """From a point that nearly meets the equations, and in its modes."""
+        return self.descend(start, self._cautious_solver)[1]
+
     def retries(self, start: np.ndarray) -> Iterator[Incumbent | None]:
         """Other ways from `start` to a plan, for when the polish has stalled."""
-        point, free = self.rounded(start), np.zeros(self._program.width)
+        point, free = self.modes.rounded(start), np.zeros(self._program.width)
         yield self.descend(point, self._cautious_solver)[1]
         for solver, penalty in (
             (self._solver, 1.0),
@@ -135,24 +130,3 @@ class Polisher:
         cost = self._program.cost * ~self._program.integer
         excess = np.abs(cost * point).sum() / (TYPICAL_COST * PENALTIES[0])
         return (cost / max(excess, 1.0)).clip(-LARGEST_COST, LARGEST_COST)
-
-    def rounded(self, start: np.ndarray) -> np.ndarray:
-        """A fractional point gets the modes that fit its flows and pressures best."""
-        point = start[: self._program.width].clip(self._program.lower, self._program.upper)
-        return self._with_best_modes(point, point[self._modes] > 1 - 1e-6, point[self._modes])
-
-    def _with_best_modes(
-        self, point: np.ndarray, settled: np.ndarray | bool, preference: np.ndarray
-    ) -> np.ndarray:
-        """Give each arc its settled mode, or else the cheapest and most preferred one that fits the point."""
-        shortfall = self._floor - (self._forms @ point[~self._program.integer])[self._row]
-        misfit = np.bincount(self._mode, shortfall.clip(min=0), len(self._modes))
-        misfit = np.where(settled, -1.0, np.where(misfit < 1e-5, 0.0, misfit))
-        order = np.lexsort((-preference, self._program.cost[self._modes], misfit, self._arc_of_mode))
-        point = point.copy()
-        point[self._modes] = 0
-        point[self._modes[order[np.unique(self._arc_of_mode[order], return_index=True)[1]]]] = 1
-        choices = self._instance.system.choices
-        # An optional pipe's mode is its first binary, and the others must follow it.
-        is_left_out = choices.is_absent[choices.first] & (choices.weights_at(point)[choices.first] > 0.5)
-        return choices.with_chosen(point, np.where(is_left_out, choices.first, choices.chosen_at(point)))

@@ -44,7 +44,7 @@ class Scout:
             choices.is_absent[choices.first] & (option[corridors.sized] < 1),
             *np.array([whole, option])[:, corridors.sized],
         )
-        return choices.with_chosen(self._standing.polisher.rounded(point), choices.first + own)
+        return choices.with_chosen(self._standing.polisher.modes.rounded(point), choices.first + own)
 
     def _is_new(self, point: np.ndarray, purpose: bytes = b"") -> bool:
         key = purpose + point[self._instance.system.program.integer].round().astype(bool).tobytes()
