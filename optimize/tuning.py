@@ -33,6 +33,16 @@ class Tuning:
     worthwhile_product: float = 0.1  # The same, among the compressors' products.
     shortest_cell: float = 1e-3  # Of a product's factor, in model units.
 
+    # Walks along tangents.
+    many_arcs: int = 400  # With more, they come before the polish.
+    dives: int = 8
+    dives_after_polish: int = 2  # On a small network, the MILP that follows is quick too.
+    relaxed_steps: int = 3  # Before the first dive,
+    walk_steps: int = 15  # and at most this many after each.
+    stalled_step: float = 0.7  # Steps end once they leave this share of the misfit.
+    walk_inertia: float = 0.01  # In model units: the price of changing a flow in the first step.
+    harmless_mode: float = 0.02  # A dive tries no other mode if the first adds less than this share.
+
     loosest_milp_gap: float = 0.01
     milp_gap_share: float = 0.25  # Of the open gap.
     poor_plan: float = 0.2  # With a wider gap, a quick search for a better plan comes first.

@@ -15,6 +15,7 @@ from optimize.search.mode_tree import Branch, explore, unresolved_arcs
 from optimize.search.outcome import OnProgress, Outcome
 from optimize.search.restarts import Restarts
 from optimize.search.standing import Standing
+from optimize.search.walks import Walks
 from optimize.solvers.linear import Minimum
 from optimize.task import Settings
 from optimize.tuning import TUNING
@@ -28,6 +29,7 @@ class _Search:
         self._region = Region(with_parallel_laws(instance.system, instance.network))
         self._restarts = Restarts(instance, self.standing, self._region, clock)
         self._lp_use = np.zeros(instance.width)  # The most of each column that any LP solution has had.
+        self._walks = Walks(instance, standing, clock)
         self._unused_prober: Prober | None = None
 
     def run(self, branch: Branch, until_first_plan: bool, is_leaf: bool) -> None:
@@ -37,7 +39,7 @@ class _Search:
             self._region.narrow(np.array(columns, dtype=int), np.array([value]), np.array([value]))
         if branch.chosen:
             self._region.propagate()
-        self._solve_lp(polish=True)
+        self._solve_lp(polish=True, is_first=not branch.chosen)
         branching = Branching(standing, self._region, self._solver, self._clock)
 
         def is_over() -> bool:
@@ -45,7 +47,7 @@ class _Search:
             has_enough = standing.has_outgrown_instance or (until_first_plan and bool(standing.incumbent))
             return standing.is_closed or self._clock.expired or has_enough
 
-        if not is_over() and not branch.chosen:
+        if not is_over() and not branch.chosen and not (self._walks.come_first and standing.incumbent):
             self._restarts.try_building_nothing_and_everything()
 
         # Without a plan there is no cutoff, and tightening is weak.
@@ -69,7 +71,7 @@ class _Search:
             )
             stalled = not standing.incumbent or (shrinkage < TUNING.stalled and not closing)
 
-    def _solve_lp(self, polish: bool = False) -> Prober:
+    def _solve_lp(self, polish: bool = False, is_first: bool = False) -> Prober:
         standing, cutoff = self.standing, self.standing.cutoff
         prober = Prober(self._region, cutoff, self._clock)
         precision = TUNING.planless_precision
@@ -82,7 +84,7 @@ class _Search:
         if minimum.point is not None:
             self._lp_use = np.maximum(self._lp_use, minimum.point[: len(self._lp_use)])
         if polish and minimum.point is not None and not standing.is_closed:
-            standing.try_start(minimum.point)
+            self._look_for_plan(minimum.point, is_first)
         has_new_plan = standing.cutoff < cutoff - standing.allowance / 100
         if has_new_plan and standing.incumbent:
             # Tangents at the plan make the relaxation exact there.
@@ -91,6 +93,14 @@ class _Search:
             self._region.tangents += Marks(own, point[laws.flow[own]] / laws[own].sizes_at(point))
         self._unused_prober = None if has_new_plan else prober
         return prober
+
+    def _look_for_plan(self, point: np.ndarray, is_first: bool) -> None:
+        standing, walks = self.standing, self._walks
+        if not walks.come_first:
+            standing.try_start(point)
+        if walks.come_first or (is_first and not standing.incumbent):
+            standing.last_start = point
+            walks.find_plan(point)
 
 
 def run_search(

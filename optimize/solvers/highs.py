@@ -1,6 +1,7 @@
 """HiGHS on a program's arrays."""
 
 import threading
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -33,6 +34,24 @@ def stop_with(clock: Clock, highs: highspy.Highs) -> None:
     """Let a signal end a long LP. For a short one, the calls would cost more than they save."""
     if highs.getNumNz() >= MANY_ENTRIES:
         highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.expired))
+
+
+class WarmLp:
+    """The LP of a program, solved for one set of upper bounds after another. Its answers prove nothing."""
+
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self._highs, self._clock = loaded(replace(program, integer=np.zeros_like(program.integer))), clock
+        stop_with(clock, self._highs)
+
+    def solve(self, columns: np.ndarray, upper: np.ndarray) -> tuple[float, np.ndarray | None]:
+        """With these columns between 0 and `upper`. The value is ∞ if there is no solution."""
+        highs = self._highs
+        highs.changeColsBounds(len(columns), columns.astype(np.int32), 0 * upper, upper)
+        highs.setOptionValue("time_limit", highs.getRunTime() + self._clock.remaining)
+        highs.run()
+        if self._clock.expired or highs.getModelStatus() != Status.kOptimal:
+            return np.inf, None
+        return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)
 
 
 class _Watch:
