@@ -92,7 +92,11 @@ def _targets(region: Region, harmless: float) -> np.ndarray:
     loose = products[slack > TUNING.least_looseness]
     rises = np.isin(loose.first, system.laws.drop)  # Each follows its head.
     factors = np.setdiff1d(np.append(loose.first[~rises], loose.second), columns)
-    columns = np.append(factors, columns)
+    # Until its mode is fixed, a compressor's products are tied to its flow and pressures only loosely.
+    switching = system.program.matrix[system.switched]
+    is_tied = switching[:, loose.second].count_nonzero(axis=1) > 0
+    modes = np.intersect1d(switching[is_tied].indices, np.flatnonzero(system.program.integer))
+    columns = np.concatenate([factors, modes, columns])
     return columns[(region.upper - region.lower)[columns] > 2 * NARROWEST]
 
 

@@ -11,6 +11,7 @@ from scipy.optimize import brentq, minimize_scalar
 from icnn_gpu import InputError, fit_case, load_case, save_case
 from icnn_gpu.gas.components import Compressor, FlexibleDemand, Node, Pipe
 from optimize import Settings, frontier, screen, simulate, solve
+from optimize.search import branching
 from optimize.task import Task
 from optimize.verify import verify_plan
 from tests.builders import two_towns
@@ -75,6 +76,12 @@ def test_power_is_traded_against_dear_gas(method, backward):
         == sum(result.emission_sources.values())
     )
     assert result.emission_sources["electricity"] == pytest.approx(power * 24 * 400e-6, rel=1e-3)
+
+
+def test_tightening_settles_the_direction_of_a_compressor(monkeypatch):
+    """While its mode is open, only ever finer MILPs could close the gap."""
+    monkeypatch.setattr(branching, "solve_milp", lambda *_: pytest.fail("A MILP was solved."))
+    assert solve(boosted(True, power_cost=600, power_co2=400, fuel=290), tax=2).status == "optimal"
 
 
 def test_a_power_limit_binds_in_the_plan_the_check_and_the_simulation():
