@@ -10,7 +10,7 @@ from itertools import count, islice
 from multiprocessing import get_context
 
 from benchmarks.common import machine
-from optimize.task import METHODS
+from optimize.settings import METHODS
 from tests.planted.catalogue import with_catalogue
 from tests.planted.judge import bundle_for, false_claims, solved
 from tests.planted.network import PROBLEMS, planted_network

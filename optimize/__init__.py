@@ -8,12 +8,12 @@ if TYPE_CHECKING:
     from optimize.embedding.cvxpy_expression import cvxpy_expression
     from optimize.embedding.pyomo_block import Embedding, embed
     from optimize.result import Progress, Result, Status
+    from optimize.settings import Settings
     from optimize.solving import solve
     from optimize.studies.frontier import frontier
     from optimize.studies.reliability import solve_reliably
     from optimize.studies.screening import Screening, screen
     from optimize.studies.simulation import Simulation, simulate
-    from optimize.task import Settings
 
 __all__ = [
     "Embedding",
@@ -39,7 +39,7 @@ __getattr__ = lazy_exports(
         "Progress": "result",
         "Result": "result",
         "Screening": "studies.screening",
-        "Settings": "task",
+        "Settings": "settings",
         "Simulation": "studies.simulation",
         "Status": "result",
         "cvxpy_expression": "embedding.cvxpy_expression",

@@ -8,7 +8,8 @@ from icnn_gpu.gas.physics import Gas, wall_omega, with_drag
 from optimize.clock import Clock
 from optimize.methods.certified import solve_certified
 from optimize.model.instance import Plan
-from optimize.task import Settings, Task
+from optimize.settings import Settings
+from optimize.task import Task
 
 ANY_PLAN = Settings(gap=1.0)
 LEAST_SECONDS = 2.0  # The check may take this long, or else as long as the design did.

@@ -7,7 +7,7 @@ from importlib import import_module
 
 from icnn_gpu.console import run_command
 from icnn_gpu.gas.physics import FRICTIONS
-from optimize.task import FORMULATIONS, METHODS, PROBLEMS, SOLVERS, Settings
+from optimize.settings import FORMULATIONS, METHODS, PROBLEMS, SOLVERS, Settings
 
 DEFAULT = " (default: %(default)s)"
 

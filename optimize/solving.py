@@ -27,8 +27,9 @@ from optimize.reasons.reason import Reason, listed
 from optimize.reasons.search import explain
 from optimize.result import Progress, Result, Status, Table, kind_of
 from optimize.search.outcome import OnProgress, Outcome
+from optimize.settings import BUILDING_PROBLEMS, Settings
 from optimize.solvers.milp import require_solver
-from optimize.task import BUILDING_PROBLEMS, Settings, Task
+from optimize.task import Task
 from optimize.verify import verify_plan
 
 REFUTED = "The solver found no plan possible, but the search for a reason turned up this one."

@@ -1,4 +1,4 @@
-"""What to plan, and how. This module imports nothing heavy, because `--help` reads it."""
+"""What to plan."""
 
 from dataclasses import dataclass, replace
 
@@ -6,18 +6,7 @@ from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.catalogue import SizedPipe, case_for
 from icnn_gpu.gas.components import LARGEST_NUMBER, Pipe
-
-PROBLEMS = ("operation", "design", "expansion", "sizing")
-BUILDING_PROBLEMS = ("expansion", "sizing")
-METHODS = ("certified", "icnn", "miqp", "ipopt", "global")
-FORMULATIONS = ("incremental", "kkt")
-SOLVERS = ("highs", "scip", "gurobi")
-SMALLEST_GAP = 1e-7  # Below this, the solvers' own tolerances would decide the outcome.
-
-
-def _require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} is {value!r}. Use one of: {', '.join(choices)}.")
+from optimize.settings import BUILDING_PROBLEMS, PROBLEMS, require_choice
 
 
 @dataclass(frozen=True)
@@ -30,7 +19,7 @@ class Task:
     tax: float | None = None
 
     def __post_init__(self) -> None:
-        _require_choice("problem", self.problem, PROBLEMS)
+        require_choice("problem", self.problem, PROBLEMS)
         self.case.require_data_for(self.problem)
         for name, value, least, wanted in (
             ("cap", self.cap, -LARGEST_NUMBER, "kt a day"),
@@ -66,30 +55,3 @@ def with_fixed_pipes(task: Task, case: Case) -> Task:
     return replace(
         task, case=case, problem="expansion" if any(arc.is_candidate for arc in case.arcs) else "operation"
     )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    method: str = "certified"
-    formulation: str = "incremental"
-    solver: str | None = None  # None: HiGHS for linear models, SCIP for the others.
-    gap: float = 1e-4
-    time_limit: float = 100.0
-    starts: int = 50
-    seed: int = 0
-    workers: int = 1
-
-    def __post_init__(self) -> None:
-        _require_choice("method", self.method, METHODS)
-        _require_choice("formulation", self.formulation, FORMULATIONS)
-        _require_choice("solver", self.solver or "highs", SOLVERS)
-        if self.solver == "highs" and self.method in ("miqp", "global"):
-            raise InputError(f"HiGHS cannot solve the nonlinear model of {self.method}. Use --solver scip.")
-        if not 0 <= self.gap <= 1:
-            raise InputError(f"gap is {self.gap:g}. Give a share of the objective from 0 to 1, such as 1e-4.")
-        if not self.time_limit >= 0:
-            raise InputError(f"time limit is {self.time_limit:g}. Give a number of seconds, zero or more.")
-        for name, least in (("starts", 1), ("workers", 1), ("seed", 0)):
-            if getattr(self, name) < least:
-                raise InputError(f"{name} is {getattr(self, name)}. Give {least} or more.")
-        object.__setattr__(self, "gap", max(self.gap, SMALLEST_GAP))

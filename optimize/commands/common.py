@@ -8,7 +8,7 @@ from icnn_gpu.console import Exit, note, printable
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.load import load_case
 from optimize.result import Status
-from optimize.task import Settings
+from optimize.settings import Settings
 
 EXITS = {Status.INFEASIBLE: Exit.INFEASIBLE, Status.UNKNOWN: Exit.UNKNOWN}
 

@@ -7,7 +7,8 @@ from optimize.methods.rescaling import solve_in_scale
 from optimize.methods.searches import search
 from optimize.result import Table
 from optimize.search.outcome import OnProgress, Outcome
-from optimize.task import Settings, Task
+from optimize.settings import Settings
+from optimize.task import Task
 
 
 def solve_certified(

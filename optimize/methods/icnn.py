@@ -21,10 +21,11 @@ from optimize.relaxation.tightening import Prober, Round
 from optimize.search.outcome import OnProgress, Outcome
 from optimize.search.polish import GRACE, Incumbent, Polisher, better
 from optimize.search.standing import CUTOFF_SHARE
+from optimize.settings import Settings
 from optimize.solvers.answer import Answer
 from optimize.solvers.milp import solve_milp
 from optimize.solvers.program import compile_model
-from optimize.task import Settings, Task
+from optimize.task import Task
 from optimize.tuning import TUNING
 
 WINDOWS = (1e-8, 0.02, 0.08, 0.25)  # Half-widths around a start, as shares of each range.

@@ -15,8 +15,9 @@ from optimize.methods.searches import first_plan
 from optimize.model.instance import Instance, Plan
 from optimize.search.outcome import Outcome
 from optimize.search.polish import Incumbent, Polisher, better
+from optimize.settings import Settings
 from optimize.solvers.stopping import POLL_SECONDS
-from optimize.task import Settings, Task
+from optimize.task import Task
 
 STARTS_PER_WORKER = 20  # With fewer, a process costs more time than it saves.
 QUEUED = 1000  # Starts handed to the workers ahead of time. Millions would take seconds to hand over.

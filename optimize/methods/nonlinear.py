@@ -13,11 +13,11 @@ from optimize.model.parallel import pairs_in
 from optimize.relaxation.region import Region
 from optimize.search.outcome import Outcome
 from optimize.search.polish import Polisher
+from optimize.settings import Settings
 from optimize.solvers.external import Nonlinear, Power, Product, SignedPower
 from optimize.solvers.laws import Laws
 from optimize.solvers.milp import solve_with_products
 from optimize.solvers.program import Program
-from optimize.task import Settings
 
 GAP_SHARE = 0.98  # The polish can raise the solver's objective by its feasibility tolerance.
 Model = tuple[Program, list[Nonlinear]]

@@ -13,7 +13,8 @@ from optimize.model.narrowing import boxed
 from optimize.result import Progress
 from optimize.search.outcome import OnProgress, Outcome
 from optimize.search.polish import Incumbent, better
-from optimize.task import Settings, Task
+from optimize.settings import Settings
+from optimize.task import Task
 
 Method = Callable[[Instance], Outcome]
 WIDENINGS = (1.0, 30.0, 1000.0)  # Of the box, while it holds no plan.

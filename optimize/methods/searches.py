@@ -7,8 +7,8 @@ from optimize.model.instance import Instance
 from optimize.result import Table
 from optimize.search.loop import run_search
 from optimize.search.outcome import OnProgress, Outcome
+from optimize.settings import Settings
 from optimize.sizing.tree import search_sizes
-from optimize.task import Settings
 
 
 def search(

@@ -15,7 +15,8 @@ from optimize.reasons.reason import FLOW_UNIT, Reason, figure, listed, rounded_d
 from optimize.reasons.tasks import least_emissions_task, relief_task, reliefs
 from optimize.search.outcome import Outcome
 from optimize.search.polish import Incumbent
-from optimize.task import Settings, Task
+from optimize.settings import Settings
+from optimize.task import Task
 from optimize.verify import Tolerances, verify_plan
 
 SETTINGS = Settings()  # On HiGHS, so that no licence can cost a verdict its reason.

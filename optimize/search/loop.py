@@ -16,8 +16,8 @@ from optimize.search.outcome import OnProgress, Outcome
 from optimize.search.restarts import Restarts
 from optimize.search.standing import Standing
 from optimize.search.walks import Walks
+from optimize.settings import Settings
 from optimize.solvers.linear import Minimum
-from optimize.task import Settings
 from optimize.tuning import TUNING
 
 

@@ -13,7 +13,8 @@ from optimize.model.instance import Instance
 from optimize.result import Table
 from optimize.search.loop import run_search
 from optimize.search.standing import Standing
-from optimize.task import Settings, Task, with_fixed_pipes
+from optimize.settings import Settings
+from optimize.task import Task, with_fixed_pipes
 
 ATTEMPTS = 3  # Each on a model that is scaled to the last one's plan.
 ROOM = 1e-3  # Of the gap, so that rounding leaves a leaf's bound above the cutoff.

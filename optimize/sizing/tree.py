@@ -13,6 +13,7 @@ from optimize.relaxation.region import Region
 from optimize.result import Table
 from optimize.search.outcome import OnProgress, Outcome
 from optimize.search.standing import Standing
+from optimize.settings import Settings
 from optimize.sizing.corridors import corridors_of
 from optimize.sizing.domain import option_ranges
 from optimize.sizing.frame import frame_of
@@ -21,7 +22,6 @@ from optimize.sizing.nodes import Bounder, Node
 from optimize.sizing.scouting import Scout
 from optimize.sizing.splitting import children_of
 from optimize.sizing.tuning import SIZING
-from optimize.task import Settings
 
 
 class _Tree:

@@ -14,9 +14,9 @@ from icnn_gpu.errors import InputError
 from icnn_gpu.files import write_atomically
 from icnn_gpu.gas.case import Case
 from optimize.result import Result, Status
+from optimize.settings import Settings
 from optimize.solving import solve
 from optimize.studies.workers import Failure, Job, run_jobs
-from optimize.task import Settings
 
 ERROR, NOT_RUN = "error", "not run"  # Beside the statuses of a result.
 COLUMNS = ("scenario", "status", "objective", "bound", "gap", "emissions", "seconds", "message")

@@ -16,8 +16,9 @@ from icnn_gpu.laws.choice import is_parabolic
 from optimize.clock import Clock, OutOfTime
 from optimize.methods.ipopt import random_starts
 from optimize.model.instance import Instance
+from optimize.settings import Settings
 from optimize.solving import require_usable, solve_task
-from optimize.task import Settings, Task
+from optimize.task import Task
 
 Row = dict[str, Any]
 ROUTES = ("miqp", "icnn")

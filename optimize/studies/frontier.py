@@ -11,9 +11,10 @@ from icnn_gpu.errors import InputError
 from icnn_gpu.gas.case import Case
 from optimize.reasons.tasks import least_emissions_task
 from optimize.result import Result, Status
+from optimize.settings import Settings
 from optimize.solving import require_usable, solve_task
 from optimize.studies.workers import Failure, Job, run_jobs
-from optimize.task import Settings, Task
+from optimize.task import Task
 
 # The lowest cap lies this share above the least emissions. At the very edge, the polish has no room.
 EDGE = 1e-5

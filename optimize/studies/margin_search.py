@@ -16,10 +16,10 @@ from icnn_gpu.simulation.limits import Limit
 from icnn_gpu.simulation.streaming import Sampled
 from optimize.clock import Clock
 from optimize.result import Result, kind_of
+from optimize.settings import Settings
 from optimize.studies.margins import narrowed, swings
 from optimize.studies.screening import Screening, run_screening
 from optimize.studies.simulation import Setup, listed_demands
-from optimize.task import Settings
 
 FRESH_SCENARIOS = 100_000  # At least. A higher target takes enough to see this many failures:
 EXPECTED_FAILURES = 200

@@ -14,10 +14,10 @@ from icnn_gpu.ranges.domains import fingerprint
 from icnn_gpu.simulation.streaming import require_spread
 from optimize.clock import Clock, OutOfTime
 from optimize.result import Progress, Result, Status
+from optimize.settings import Settings
 from optimize.solving import solve
 from optimize.studies.margin_search import MarginSearch
 from optimize.studies.screening import CONFIDENCE, SPREAD, Screening
-from optimize.task import Settings
 
 HIGHEST_RELIABILITY = 0.9999
 TIME_SHARE = 1 / 3  # Of what is left, for each solve.

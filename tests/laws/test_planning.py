@@ -162,7 +162,7 @@ def test_a_worse_bundle_changes_what_icnn_finds(meshed):
 
 
 @pytest.mark.parametrize(
-    ("settings", "named"), [("z: papay", "a z that depends"), (PANHANDLE, "friction power")]
+    ("settings", "named"), [("z: papay", "a z that depends"), ("friction: colebrook", "friction colebrook")]
 )
 def test_what_cannot_take_a_law_says_so(run, settings, named):
     meshed_with(settings)
@@ -173,6 +173,16 @@ def test_what_cannot_take_a_law_says_so(run, settings, named):
     ):
         ended = run("optimize", "solve", "case", *flags)
         assert (ended.code, complaint in ended.err) == (2, True)
+
+
+def test_scip_takes_a_power_law_and_agrees(run):
+    meshed_with(PANHANDLE)
+    ours, scip = (
+        run("optimize", "solve", "case", "--cap", 100, "--json", "--method", m).json()
+        for m in ("certified", "global")
+    )
+    assert (scip["status"], scip["objective"]) == ("optimal", pytest.approx(ours["objective"], rel=1e-4))
+    assert run("optimize", "solve", "case", "--method", "miqp").code == 2
 
 
 def test_a_formula_needs_no_bundle_and_no_torch():

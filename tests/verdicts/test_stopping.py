@@ -20,10 +20,11 @@ from optimize import Settings, solve
 from optimize.clock import Clock
 from optimize.model import network
 from optimize.model.instance import Instance
+from optimize.settings import METHODS
 from optimize.solvers import highs
 from optimize.solvers.answer import Tactics
 from optimize.solvers.stopping import is_any_left_running
-from optimize.task import METHODS, Task
+from optimize.task import Task
 from tests.builders import planned, two_towns
 
 PROMISE = 2.0  # Seconds.
