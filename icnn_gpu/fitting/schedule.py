@@ -14,6 +14,7 @@ ADAM_STEPS = 500
 LONGEST_ROUND = 16  # Steps. Damping and momentum start afresh in each round.
 GROWING_SHARE = 0.75  # Of the least-squares steps, at most. The rest let the last neurons settle.
 EXCHANGES_AFTER_DESCENT = 4
+SETTLING_BEFORE_EXCHANGE = 4  # Steps. An exchange takes only the kinks, and settles them itself.
 MAX_MARQUARDT_PARAMETERS = 12_000  # Its two matrices then take 2.3 GB.
 
 
@@ -131,7 +132,9 @@ def schedule_for(target: Target, options: FitOptions, layout: Layout) -> Schedul
         )
     else:
         # From a curvature start, least squares would only lead away from the minimax fit.
-        usual = effort.growing_rounds * effort.growing_steps + effort.settling_steps
+        before_exchange = finish == "exchange" and layout.depth == 1
+        usual = effort.growing_rounds * effort.growing_steps
+        usual += SETTLING_BEFORE_EXCHANGE if before_exchange else effort.settling_steps
         steps = chosen(options.steps, 0 if from_curves and finish == "exchange" else usual)
         rounds = _least_squares(steps, effort, (coarse, settling), 0 if from_curves else options.restarts)
     if finish == "reweight":
