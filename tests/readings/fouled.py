@@ -53,4 +53,5 @@ def missed_pressure(shared, case, result):
         solution.x[len(case.pipes) :],
         np.array([(n.p_min, n.p_max) for n in case.nodes]).T,
     )
-    return float((p_min - np.sqrt(squared + (p_max**2 - squared).min())).max())
+    highest = squared + (p_max**2 - squared).min()
+    return float((p_min - np.sqrt(highest)).max()) if highest.min() >= 0 else np.inf
