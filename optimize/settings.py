@@ -27,6 +27,7 @@ class Settings:
     starts: int = 50
     seed: int = 0
     workers: int = 1
+    reduction: bool = True  # Of the network, before the certified method models it.
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)

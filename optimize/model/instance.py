@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from icnn_gpu.gas.case import ARC_TABLES
-from icnn_gpu.gas.components import Compressor, Pipe, Station
+from icnn_gpu.gas.components import Pipe
 from icnn_gpu.gas.compression import Fuel, drive_state, without_fuel
 from icnn_gpu.gas.modes import modes_of
 from optimize.clock import ENDLESS, Clock
@@ -17,6 +17,7 @@ from optimize.model.narrowing import narrowed
 from optimize.model.network import Network, network_model
 from optimize.model.switching import Form, drop_form
 from optimize.model.system import compile_network
+from optimize.model.tables import link_state, mode_name
 from optimize.model.units import TYPICAL_COST, units_for
 from optimize.result import Table
 from optimize.solvers.program import LARGEST_ENTRY
@@ -135,13 +136,8 @@ class Instance:
             elif isinstance(arc, Pipe):
                 state["diameter"] = arc.diameter and arc.diameter * sizes.get(index, 1.0)
             else:
-                state["mode"] = mode
-            if isinstance(arc, Station):
-                ends = [pressures[case.node_index[end]] for end in (arc.source, arc.target)]
-                inlet, outlet = ends[::-1] if mode == "reversed" else ends
-                state["ratio"] = outlet / inlet if inlet and mode not in ("closed", "unbuilt") else None
-            if isinstance(arc, Compressor):
-                state |= drive_state(case.gas, arc, flows[index], ends[0], ends[1])
+                ends = (pressures[case.node_index[end]] for end in (arc.source, arc.target))
+                state = link_state(case.gas, arc, mode, flows[index], *ends)
             if arc.is_candidate:
                 state["built"] = mode != "unbuilt"
             tables[table][arc.id] = state
@@ -197,8 +193,3 @@ class Instance:
         """The table, the variables and the units of the supplies, and of the flexible demands."""
         supplied, withdrawn = np.split(self.units.exchange, [len(self.task.case.supplies)])
         return [("supplies", "supply", supplied), ("demands", "withdrawal", withdrawn)]
-
-
-def mode_name(state: Mapping[str, Any]) -> str:
-    """Of an arc's row in a plan. A pipe's does not spell it out."""
-    return state.get("mode", "open" if state.get("built", True) else "unbuilt")

@@ -11,7 +11,8 @@ from icnn_gpu.gas.case import ARC_TABLES
 from icnn_gpu.gas.catalogue import as_built
 from icnn_gpu.gas.modes import Mode, modes_of
 from optimize.clock import Clock, OutOfTime
-from optimize.model.instance import Instance, Plan, mode_name
+from optimize.model.instance import Instance, Plan
+from optimize.model.tables import mode_name
 from optimize.prices.directions import Directions
 from optimize.prices.tangent import Tangent
 from optimize.result import Table

@@ -52,6 +52,19 @@ def false_claims(planted: Planted, result: Result, gap: float = Settings.gap) ->
     return claims + list(broken_physics(planted, tables_of(result)))
 
 
+def differences(result: Result, other: Result) -> list[str]:
+    """Between two solves of one task. Either may have been cut short."""
+    found = []
+    for one, two in ((result, other), (other, result)):
+        if one.status == "infeasible" and two.objective is not None:
+            found.append(f"infeasible, though the other solve has a plan of {two.objective}")
+        if None not in (one.bound, two.objective):
+            slack = ACCURACY * max(abs(two.objective), abs(two.supply_cost or 0)) + 1e-12
+            if one.bound > two.objective + slack:
+                found.append(f"a bound of {one.bound}, though the other solve has a plan of {two.objective}")
+    return found
+
+
 def broken_physics(planted: Planted, plan: Tables) -> Iterator[str]:
     """The balances, the flow law and the nodes' limits. The product's own check covers the links too."""
     case, pressure = planted.case, {name: state["pressure"] for name, state in plan["nodes"].items()}
