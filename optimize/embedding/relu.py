@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy.optimize import linprog
 
 from icnn_gpu.bundle.cells import box_vertices
 from icnn_gpu.bundle.data import Surrogate
@@ -44,6 +43,8 @@ def is_affine(network: Network, box: np.ndarray) -> bool:
 
 def _least_entering(network: Network, layer: int, neuron: int, box: np.ndarray) -> float:
     """The columns are the inputs, and then each earlier layer's outputs z ≥ max(0, what enters)."""
+    from scipy.optimize import linprog
+
     starts = np.cumsum([0, network.inputs, *map(len, network.biases[:layer])])
     maps = []
     for each in range(layer + 1):
