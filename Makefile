@@ -13,8 +13,8 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 run: $(INSTALLED)
-	$(BIN)/python -m train --case belgium-meshed --out $(BUNDLE)
-	$(BIN)/python -m optimize solve belgium-meshed --bundle $(BUNDLE) --method icnn --cap 100
+	$(BIN)/icnn-gpu train --case belgium-meshed --out $(BUNDLE)
+	$(BIN)/icnn-gpu solve belgium-meshed --bundle $(BUNDLE) --method icnn --cap 100
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -q -n 2

@@ -1,4 +1,4 @@
-# python -m train --config configs/operation.yaml
+# icnn-gpu train --config configs/operation.yaml
 case: belgium-meshed
 problem: operation
 neurons: 15

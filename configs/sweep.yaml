@@ -1,7 +1,7 @@
-# With no server:  python -m train sweep configs/sweep.yaml
+# With no server:  icnn-gpu sweep configs/sweep.yaml
 # With one:        wandb sweep configs/sweep.yaml, then wandb agent on each machine
-program: train
-command: ["${env}", "${interpreter}", "-m", "${program}", "${args}"]
+program: icnn-gpu
+command: ["${env}", "${program}", train, "${args}"]
 project: icnn-gpu
 method: grid
 metric:

@@ -1,4 +1,4 @@
-"""Planning gas networks with a bundle's surrogates. `python -m optimize --help` lists the commands."""
+"""Planning gas networks with a bundle's surrogates. `icnn-gpu --help` lists the commands."""
 
 from typing import TYPE_CHECKING
 

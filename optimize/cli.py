@@ -2,13 +2,17 @@
 
 import argparse
 import os
-from collections.abc import Sequence
-from importlib import import_module
+import sys
+from collections.abc import Callable, Mapping, Sequence
 
 from icnn_gpu.console import run_command
 from icnn_gpu.gas.physics import FRICTIONS
+from icnn_gpu.process import run_as_process
+from optimize.commands.loading import load_command
 from optimize.settings import FORMULATIONS, METHODS, PROBLEMS, SOLVERS, Settings
+from optimize.solvers.stopping import is_any_left_running
 
+PROGRAM = "python -m optimize"
 DEFAULT = " (default: %(default)s)"
 
 
@@ -42,7 +46,7 @@ def _add_case(parser: argparse.ArgumentParser, many: bool = False) -> None:
 def _add_planning(parser: argparse.ArgumentParser, many: bool = False) -> None:
     _add_case(parser, many)
     parser.add_argument(
-        "--bundle", help="from `python -m train`; a learned one is the flow law (default: icnn trains one)"
+        "--bundle", help="from `icnn-gpu train`; a learned one is the flow law (default: icnn trains one)"
     )
     parser.add_argument("--problem", choices=PROBLEMS, default="operation", help="what to plan" + DEFAULT)
     parser.add_argument(
@@ -104,9 +108,12 @@ def _add_spread(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def command_parser() -> argparse.ArgumentParser:
+def command_parser(
+    program: str = PROGRAM, others: Mapping[str, str] | None = None
+) -> argparse.ArgumentParser:
+    """`others` are the purposes of the commands that `program` runs by itself, for its help."""
     parser = argparse.ArgumentParser(
-        prog="python -m optimize",
+        prog=program,
         description="Plan supply and pipe sizes of a gas network under a CO2 cap.",
         epilog="Exit status: 0 success, 1 a check failed, 2 bad input, 3 proven infeasible, "
         "4 no plan and no proof.",
@@ -179,14 +186,28 @@ def command_parser() -> argparse.ArgumentParser:
     convert = command("convert", "write any case as a native folder or an .xlsx workbook")
     _add_case(convert)
     convert.add_argument("folder", metavar="FOLDER", help="a new or empty folder, or a new .xlsx file")
+
+    for name, purpose in (others or {}).items():
+        command(name, purpose)
     return parser
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    parser = command_parser()
+def main(
+    arguments: Sequence[str] | None = None, program: str = PROGRAM, others: Mapping[str, str] | None = None
+) -> int:
+    parser = command_parser(program, others)
     chosen = parser.parse_args(arguments)
     if chosen.command == "solve" and chosen.case is None:
         if len(chosen.scenarios or ()) < 2:
             parser.error("solve needs a CASE")
         chosen.case = chosen.scenarios.pop()
-    return run_command(lambda: import_module(f"optimize.commands.{chosen.command}").run(chosen))
+    return run_command(lambda: load_command(chosen.command)(chosen))
+
+
+def run_to_exit(command: Callable[[], int]) -> int:
+    code = run_as_process(command)
+    if is_any_left_running():  # An ordinary exit would wait for that solver.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
+    return code

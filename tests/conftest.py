@@ -14,6 +14,7 @@ os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
 
 import icnn_gpu
 from optimize.cli import main as optimize_main
+from optimize.launcher import dispatch
 from train.cli import main as train_main
 
 
@@ -52,12 +53,13 @@ def bundle_file(meshed_bundle):
 
 @pytest.fixture
 def run(capfd):
-    """Runs `python -m <command>` in this process."""
+    """Runs `icnn-gpu`, or `python -m` train or optimize, in this process."""
+    programs = {"icnn-gpu": dispatch, "train": train_main, "optimize": optimize_main}
 
     def run_command(package, *arguments):
         capfd.readouterr()
         try:
-            code = {"train": train_main, "optimize": optimize_main}[package](list(map(str, arguments)))
+            code = programs[package](list(map(str, arguments)))
         except SystemExit as exit:
             code = exit.code
         out, err = capfd.readouterr()

@@ -50,7 +50,11 @@ def imports_of(path):
             {"icnn_gpu/simulation/kernel/cuda.py", "icnn_gpu/simulation/kernel/selection.py"},
         ),
         ("train/*.py", {"optimize", *SOLVERS}, set()),
-        ("optimize/**/*.py", {"lightning", "wandb", "train"}, {"optimize/commands/bundles.py"}),
+        (
+            "optimize/**/*.py",
+            {"lightning", "wandb", "train"},
+            {"optimize/commands/bundles.py", "optimize/launcher.py"},
+        ),
         ("optimize/**/*.py", USES_TORCH, {"optimize/audit/checks.py", "optimize/audit/layers.py"}),
         (
             "optimize/verify.py",

@@ -1,4 +1,4 @@
-"""Training with Lightning and wandb. `python -m train --help` lists the options."""
+"""Training with Lightning and wandb. `icnn-gpu train --help` lists the options."""
 
 from typing import TYPE_CHECKING
 

@@ -1,6 +1,7 @@
 import sys
 
+from icnn_gpu.process import run_as_process
 from train.cli import main
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_as_process(main))

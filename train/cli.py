@@ -5,13 +5,14 @@ import sys
 from collections.abc import Sequence
 
 from icnn_gpu.console import Exit, run_command
-from train.flags import parse_flags
+from icnn_gpu.process import heavy_imports
+from train.flags import PROGRAM, parse_flags
 from train.options import options_from
 
 
-def sweep_parser() -> argparse.ArgumentParser:
+def sweep_parser(program: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m train sweep", description="Run a wandb sweep file on this machine, with no server."
+        prog=program, description="Run a wandb sweep file on this machine, with no server."
     )
     parser.add_argument("file", metavar="YAML", help="a sweep in wandb's format")
     parser.add_argument(
@@ -24,17 +25,19 @@ def sweep_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(arguments: Sequence[str]) -> int:
-    if arguments and arguments[0] == "sweep":
-        chosen = sweep_parser().parse_args(arguments[1:])
+def _sweep(chosen: argparse.Namespace) -> int:
+    with heavy_imports():
         from train.sweep import run_sweep
 
-        return run_sweep(chosen.file, chosen.trials, chosen.out, chosen.workers)
-    flags = parse_flags(arguments)
+    return run_sweep(chosen.file, chosen.trials, chosen.out, chosen.workers)
+
+
+def _train(flags: dict[str, str]) -> int:
     config = flags.pop("config", None)
     options = options_from(flags, config)
-    from train.run import run_training
-    from train.summary import summary_of
+    with heavy_imports():
+        from train.run import run_training
+        from train.summary import summary_of
 
     trained = run_training(options)
     if trained.path:
@@ -42,5 +45,12 @@ def _run(arguments: Sequence[str]) -> int:
     return Exit.SUCCESS
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    return run_command(lambda: _run(sys.argv[1:] if arguments is None else arguments))
+def sweep(arguments: Sequence[str], program: str) -> int:
+    return run_command(lambda: _sweep(sweep_parser(program).parse_args(arguments)))
+
+
+def main(arguments: Sequence[str] | None = None, program: str = PROGRAM) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments and arguments[0] == "sweep":
+        return sweep(arguments[1:], f"{program} sweep")
+    return run_command(lambda: _train(parse_flags(arguments, program)))

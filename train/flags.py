@@ -6,12 +6,14 @@ from collections.abc import Sequence
 
 from train.options import OPTIONS
 
+PROGRAM = "python -m train"
 
-def training_parser() -> argparse.ArgumentParser:
+
+def training_parser(program: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m train",
+        prog=program,
         description="Train a convex and a concave network for every pipe, and export them as a bundle.",
-        epilog="For a search over options, see `python -m train sweep --help`.",
+        epilog="For a search over options, see `icnn-gpu sweep --help`.",
         argument_default=argparse.SUPPRESS,
         allow_abbrev=False,
     )
@@ -28,8 +30,8 @@ def training_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def parse_flags(arguments: Sequence[str]) -> dict[str, str]:
+def parse_flags(arguments: Sequence[str], program: str = "icnn-gpu train") -> dict[str, str]:
     """Also takes the forms of `wandb agent`: --learning_rate=0.1 and --section.neurons=8."""
     flag = re.compile(r"^--(?:[\w-]+\.)*([\w-]+)(?==|$)")
     plain = [flag.sub(lambda match: "--" + match[1].replace("_", "-"), argument) for argument in arguments]
-    return vars(training_parser().parse_args(plain))
+    return vars(training_parser(program).parse_args(plain))

@@ -72,9 +72,7 @@ OPTIONS = {spec.name: spec for spec in fields(TrainOptions)}
 def _typed(spec: Field, text: object, place: object) -> object:
     kind, choices = spec.metadata["kind"], spec.metadata.get("choices")
     if not isinstance(text, str):
-        raise InputError(
-            f"{place}: {spec.name} holds several values. Give one, or use `python -m train sweep`."
-        )
+        raise InputError(f"{place}: {spec.name} holds several values. Give one, or use `icnn-gpu sweep`.")
     word = text.strip().lower()
     if choices:
         return "off" if "off" in choices and _FLAGS.get(word) is False else word or spec.default

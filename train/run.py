@@ -98,5 +98,5 @@ def run_training(options: TrainOptions, group: str | None = None) -> Trained:
 
 
 def train(options: TrainOptions) -> Bundle:
-    """Do what `python -m train` does, and return the bundle that it wrote."""
+    """Do what `icnn-gpu train` does, and return the bundle that it wrote."""
     return run_training(options).bundle

@@ -73,7 +73,7 @@ def _other_law(bundle: Bundle, case: Case) -> str:
 
 def require_match(bundle: Bundle, case: Case, problem: str) -> None:
     """Raise a BundleError unless the bundle has the case's law, over all flows that can occur."""
-    remedy = f"Train one with `python -m train --case CASE --problem {problem}`, or leave out --bundle."
+    remedy = f"Train one with `icnn-gpu train --case CASE --problem {problem}`, or leave out --bundle."
     planned, case = {pipe.id for pipe in case.pipes if pipe.is_planned}, case_for(case, problem)
     if bundle.law == LEARNED:
         remedy = "Train it again on this case, from its readings or its function."

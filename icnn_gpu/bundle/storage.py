@@ -29,7 +29,7 @@ _OPTIONAL = {
     "held_out_bar": 1,
 }
 _DESCRIPTION = ("law", "case", "fingerprint", "config")
-_REMEDY = "Copy it again, or make a new one with `python -m train`."
+_REMEDY = "Copy it again, or make a new one with `icnn-gpu train`."
 
 
 def _checksum(tensors: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) -> str:
@@ -69,7 +69,7 @@ def save_bundle(bundle: Bundle, path: str | Path) -> None:
 def load_bundle(path: str | Path) -> Bundle:
     try:
         if not Path(path).is_file():
-            raise BundleError(f"{path}: no such bundle. Check the path, or make one with `python -m train`.")
+            raise BundleError(f"{path}: no such bundle. Check the path, or make one with `icnn-gpu train`.")
         with safetensors.safe_open(path, "numpy") as file:
             metadata = json.loads(file.metadata()[_METADATA_KEY])
             if metadata["format_version"] > FORMAT_VERSION:

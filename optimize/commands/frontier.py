@@ -6,7 +6,7 @@ from pathlib import Path
 from icnn_gpu.console import Exit, note
 from optimize.commands.bundles import given_bundle
 from optimize.commands.common import EXITS, chosen_case, chosen_settings, show
-from optimize.report import folder, text
+from optimize.report import text
 from optimize.result import FORMAT_VERSION
 from optimize.studies.frontier import frontier
 
@@ -15,6 +15,8 @@ def run(arguments: Namespace) -> int:
     case, settings = chosen_case(arguments), chosen_settings(arguments)
     case.require_co2("the frontier")
     if arguments.out:
+        from optimize.report import folder
+
         folder.require_frontier_folder(Path(arguments.out))
     points = frontier(
         case,

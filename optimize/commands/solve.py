@@ -7,10 +7,9 @@ from typing import Any
 from icnn_gpu.console import Exit, note
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.nominations import means_several
-from optimize.commands import nominations
 from optimize.commands.bundles import chosen_bundle, given_bundle
 from optimize.commands.common import EXITS, chosen_case, chosen_settings, show
-from optimize.report import folder, text
+from optimize.report import text
 from optimize.result import Result
 from optimize.solving import solve
 from optimize.task import Task
@@ -22,6 +21,8 @@ def _show_round(result: Result, share: float) -> None:
 
 def run(arguments: Namespace) -> int:
     if means_several(arguments.scenarios or []):
+        from optimize.commands import nominations
+
         return nominations.run(arguments)
     if arguments.scheduler:
         raise InputError(
@@ -41,6 +42,8 @@ def run(arguments: Namespace) -> int:
     if arguments.milp and not arguments.out:
         raise InputError("--milp writes into the folder of --out. Give that too.")
     if arguments.out:
+        from optimize.report import folder
+
         folder.require_plan_folder(Path(arguments.out))
     bundle = (chosen_bundle if settings.method == "icnn" or arguments.milp else given_bundle)(case, arguments)
     if arguments.milp and bundle is not None:
