@@ -53,9 +53,13 @@ def imports_of(path):
         (
             "optimize/**/*.py",
             {"lightning", "wandb", "train"},
-            {"optimize/commands/bundles.py", "optimize/launcher.py"},
+            {"optimize/launcher.py"},
         ),
-        ("optimize/**/*.py", USES_TORCH, {"optimize/audit/checks.py", "optimize/audit/layers.py"}),
+        (
+            "optimize/**/*.py",
+            USES_TORCH,
+            {"optimize/audit/checks.py", "optimize/audit/layers.py", "optimize/commands/bundles.py"},
+        ),
         (
             "optimize/verify.py",
             {"optimize.model", "optimize.methods", "icnn_gpu.gas.modes", "numpy", *SOLVERS},

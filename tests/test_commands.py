@@ -13,9 +13,11 @@ import highspy
 import pytest
 
 from icnn_gpu import fit_case, load_bundle, load_case, save_bundle, save_case
+from icnn_gpu.bundle.places import cache_folder
 from optimize import Settings, solve
 from tests.builders import ROOT, two_towns
 
+ICNN = ("icnn-gpu", "solve", "belgium", "--method", "icnn")
 MESHED = ("belgium-meshed", "--bundle", "meshed.safetensors")
 
 
@@ -43,7 +45,35 @@ def test_icnn_trains_once_and_then_reuses_the_bundle(run):
     first, second = (run("optimize", "solve", "belgium", "--method", "icnn", "--json") for _ in range(2))
     assert ("Training" in first.err, "Training" in second.err) == (True, False)
     assert first.json()["objective"] == second.json()["objective"] == pytest.approx(89.08584)
-    assert not Path("wandb").exists()
+    assert not list(Path().iterdir())
+
+
+def test_a_solve_finds_what_train_left_in_the_cache_or_in_checkpoints(run):
+    def trained(neurons):
+        run("icnn-gpu", "train", "--case", "belgium", "--neurons", neurons, "--wandb", "off")
+        found = re.search(r"Using the bundle (.*)\.", run(*ICNN).err)[1]
+        assert load_bundle(found).config["neurons"] == neurons
+        return Path(found)
+
+    assert trained(5).parent == cache_folder()
+    assert not list(Path().iterdir())
+    Path("checkpoints").mkdir()
+    own = trained(6)
+    assert own.parent == Path("checkpoints")
+    own.write_text("damaged")
+    assert (run(*ICNN).code, own.read_text()) == (2, "damaged")
+
+
+def test_a_damaged_or_unwritable_cache_does_not_stop_a_solve(run, monkeypatch):
+    run(*ICNN)
+    (cached,) = cache_folder().iterdir()
+    cached.write_text("damaged")
+    assert (run(*ICNN).code, len(load_bundle(cached))) == (0, 24)
+    monkeypatch.setenv("ICNN_GPU_CACHE", str(cached / "folder"))
+    ended = run(*ICNN)
+    assert (ended.code, "ICNN_GPU_CACHE" in ended.err) == (0, True)
+    refused = run("icnn-gpu", "train", "--case", "belgium")
+    assert (refused.code, "--out" in refused.err) == (2, True)
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ class TrainOptions(FitOptions):
     shape: str = option(
         "convex", str, "of the sampled functions", choices=("convex", "concave", "convex+concave")
     )
-    out: str | None = option(None, str, "the bundle to write (default: in checkpoints/, where solve looks)")
+    out: str | None = option(None, str, "the bundle to write (default: in the cache or checkpoints/)")
     planes: str | None = option(None, str, "also write the hyperplanes to this JSON file")
     plot: str | None = option(None, str, "also draw the worst fits into this PNG, SVG or PDF file")
     wandb: str = option(

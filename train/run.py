@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from icnn_gpu.bundle.data import Bundle
-from icnn_gpu.bundle.matching import DEFAULT_FOLDER, default_bundle_path
+from icnn_gpu.bundle.places import CHECKPOINTS, default_bundle_path
 from icnn_gpu.bundle.plots import plot_fits, require_picture_name
 from icnn_gpu.bundle.storage import save_bundle, save_planes
 from icnn_gpu.console import note
@@ -31,7 +31,7 @@ def _bundle_path(options: TrainOptions, case: Case | None) -> Path:
     path = (
         default_bundle_path(case, options.problem, learned=bool(options.readings))
         if case
-        else DEFAULT_FOLDER / f"{Path(str(options.samples)).stem}.safetensors"
+        else CHECKPOINTS / f"{Path(str(options.samples)).stem}.safetensors"
     )
     # The agents of a wandb sweep may share a folder.
     return (
@@ -47,7 +47,12 @@ def _require_outputs(options: TrainOptions, path: Path) -> None:
         if output.resolve() in taken:
             raise InputError(f"{output} is already an input or an output of this run. Choose another name.")
         taken.add(output.resolve())
-        require_writable(output)
+        try:
+            require_writable(output)
+        except InputError as error:
+            if options.out or output != path:
+                raise
+            raise InputError(f"{error} Name the bundle with --out.") from error
     if options.plot:
         require_picture_name(options.plot)
 

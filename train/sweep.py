@@ -9,7 +9,7 @@ import optuna
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
 from optuna.trial import TrialState
 
-from icnn_gpu.bundle.matching import DEFAULT_FOLDER
+from icnn_gpu.bundle.places import CHECKPOINTS
 from icnn_gpu.console import Exit, format_table, note, printable
 from icnn_gpu.errors import InputError
 from icnn_gpu.files import require_writable, write_atomically, write_csv
@@ -120,7 +120,7 @@ def _prepare(study: optuna.Study, sweep: Sweep, folder: Path, trials: int | None
 def run_sweep(file: str, trials: int | None, out: str | None, workers: int) -> int:
     if workers < 1 or (trials is not None and trials < 1):
         raise InputError("--trials and --workers must be 1 or more.")
-    sweep, folder = read_sweep(file), Path(out) if out else DEFAULT_FOLDER / Path(file).stem
+    sweep, folder = read_sweep(file), Path(out) if out else CHECKPOINTS / Path(file).stem
     require_writable(folder / BEST)
     study = _study(sweep, folder)
     left, seed = _prepare(study, sweep, folder, trials), len(study.trials)

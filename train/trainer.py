@@ -16,10 +16,9 @@ from icnn_gpu.console import note
 from icnn_gpu.errors import InputError
 from icnn_gpu.fitting.export import export_bundle
 from icnn_gpu.fitting.fit import layout_for
-from icnn_gpu.fitting.jobs import Job, case_job, sized
+from icnn_gpu.fitting.jobs import Job, sized
 from icnn_gpu.fitting.placement import announcement, place
 from icnn_gpu.fitting.schedule import schedule_for
-from icnn_gpu.gas.case import Case
 from train.callbacks import Checkpoint, ProgressBar
 from train.module import IndependentShards, SurrogateModule
 from train.options import TrainOptions
@@ -102,8 +101,3 @@ def fit_with_lightning(
             signal.signal(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from exit
     return export_bundle(job, module.gathered_result(), options), trainer.is_global_zero
-
-
-def fit_with_defaults(case: Case, problem: str) -> Bundle:
-    """For a solve that was given no bundle. Nothing is logged or written."""
-    return fit_with_lightning(case_job(case, problem, None), TrainOptions(case=case.name, problem=problem))[0]

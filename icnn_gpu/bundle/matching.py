@@ -1,8 +1,5 @@
 """Whether a bundle serves a case."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 
 from icnn_gpu.bundle.corners import graph_of
@@ -16,17 +13,9 @@ from icnn_gpu.laws.choice import is_parabolic, level_law_of
 from icnn_gpu.laws.misfit import misfit_bounds
 from icnn_gpu.ranges.domains import fingerprint, input_names, reachable_box
 
-DEFAULT_FOLDER = Path("checkpoints")
 NAMEPLATE_POINTS = 33
 # A nameplate may differ by this share. Under a real gas, an omega or a power law follows the p limits too.
 SAME_NAMEPLATE, SAME_REAL_NAMEPLATE = 1e-3, 2e-2
-
-
-def default_bundle_path(case: Case, problem: str, learned: bool = False) -> Path:
-    """Where training puts a case's bundle, and where a solve looks for it unless it is a learned one."""
-    name = re.sub(r"[^\w.-]", "_", case.name)[:80]
-    kind = LEARNED if learned else "design" if problem == "design" else "operation"
-    return DEFAULT_FOLDER / f"{name}-{kind}-{fingerprint(case_for(case, problem), problem)[:8]}.safetensors"
 
 
 def nameplate_of(case: Case, domain: np.ndarray) -> np.ndarray:
