@@ -21,7 +21,7 @@ from icnn_gpu.fitting.shallow import fold, unfold
 from icnn_gpu.fitting.starts import layered, random_start
 from icnn_gpu.fitting.targets import Target
 from icnn_gpu.kernels.dispatch import evaluate_networks
-from icnn_gpu.kernels.selection import is_out_of_memory
+from icnn_gpu.kernels.selection import REFERENCE, is_out_of_memory
 from icnn_gpu.nets.marquardt import marquardt
 from icnn_gpu.nets.networks import Networks, deepened
 from icnn_gpu.nets.samples import Samples
@@ -29,6 +29,7 @@ from icnn_gpu.nets.samples import Samples
 # Numbers in a chunk's tensors: near the cache's size on a CPU, and enough to fill a GPU.
 CHUNK_NUMBERS = {"cpu": 2**21, "cuda": 2**27}
 KEPT_NUMBERS = 2**24  # A round that takes no more in all leaves its samples to the next.
+FEW_EVALUATIONS = 2**21  # Neurons × points, which torch evaluates sooner than a compiled kernel has loaded.
 State = dict[str, Tensor]
 
 
@@ -67,6 +68,7 @@ class Fit:
         self.options, self.layout = options, layout_for(target, options, counts, width)
         self.schedule = schedule_for(target, options, self.layout)
         self.chunk_numbers = CHUNK_NUMBERS.get(device.type, CHUNK_NUMBERS["cpu"])
+        self._backend = REFERENCE if self._is_light(target) else None
         own = target[rows].map(lambda tensor: tensor.to(device))
         size, parameters = len(own), self.layout.parameter_count
         self.batch = Batch(
@@ -85,6 +87,12 @@ class Fit:
         self._kept_points = 0
         self._given_counts = None if counts is None else counts[rows].to(device)
         self._in_chunks(self._numbers(self.schedule.judging_points), self._begin)
+
+    def _is_light(self, whole: Target) -> bool:
+        """Judged on the whole job, so that every shard rounds alike."""
+        only_exchanges = len(self.schedule.of_kind(Kind.EXCHANGE)) == len(self.schedule)
+        evaluations = len(whole) * self.layout.width * self.schedule.judging_points
+        return only_exchanges and not whole.noisy and evaluations <= FEW_EVALUATIONS
 
     def _numbers(self, points: int, kind: Kind = Kind.EXCHANGE) -> int:
         """About how many numbers one target takes while it is worked on."""
@@ -245,7 +253,7 @@ class Fit:
     def _errors(self, batch: Batch, parameters: Tensor) -> State:
         samples = batch.scaled(batch.target.judging_samples(self.schedule.judging_points))
         for net in self.layout.signed_networks(parameters):
-            samples.values.sub_(evaluate_networks(net, samples.each_points).value)
+            samples.values.sub_(evaluate_networks(net, samples.each_points, backend=self._backend).value)
         return dict(zip(("loss", "error"), samples.errors(samples.values), strict=True))
 
     def _as_best(self, found: State) -> State:
