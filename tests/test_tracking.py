@@ -3,7 +3,9 @@
 import os
 import socket
 import subprocess
+import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import wandb
@@ -124,10 +126,30 @@ def test_a_disabled_tracker_starts_nothing(monkeypatch):
     started = []
     monkeypatch.setattr(wandb, "init", lambda **given: started.append(given["mode"]))
     command("disabled")
-    Tracker(TrainOptions(case="belgium")).save()
+    Tracker(TrainOptions(case="belgium")).wait()
     assert started == []
-    Tracker(TrainOptions(case="belgium", wandb="offline")).save()
+    Tracker(TrainOptions(case="belgium", wandb="offline")).wait()
     assert started == ["offline"]
+
+
+def test_the_start_overlaps_other_work_and_falls_back_to_offline(monkeypatch, caplog):
+    answered, asked = threading.Event(), []
+
+    def slow_start(**given):
+        asked.append(given["mode"])
+        assert answered.wait(60)
+        if given["mode"] == "online":
+            raise TimeoutError("no answer")
+        return SimpleNamespace(dir="wandb/run/files")
+
+    monkeypatch.setattr(wandb, "init", slow_start)
+    log_in()
+    tracker = Tracker(TrainOptions(case="belgium"))
+    tracker.begin()
+    assert "offline" not in asked
+    answered.set()
+    assert (tracker.wait(), asked) == (True, ["online", "offline"])
+    assert "no answer" in caplog.text
 
 
 def test_a_trial_that_cannot_report_says_so(monkeypatch, caplog):

@@ -1,8 +1,9 @@
-"""Checkpoints that hold every rank's networks, and a progress bar on standard error."""
+"""Checkpoints that hold every rank's networks, the curves for wandb, and a progress bar."""
 
 import hashlib
 import logging
 import time
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import safetensors
 import safetensors.torch
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.loggers import Logger
+from lightning.pytorch.utilities import rank_zero_only
 from torch import Tensor
 from tqdm import tqdm
 
@@ -19,6 +22,7 @@ from icnn_gpu.files import write_atomically
 from icnn_gpu.fitting.jobs import Job
 from icnn_gpu.fitting.options import FitOptions
 from icnn_gpu.fitting.schedule import Schedule
+from train.tracking import Tracker
 
 logger = logging.getLogger(__name__)
 CHECKPOINT_VERSION = "2"
@@ -92,6 +96,34 @@ class Checkpoint(Callback):
         self._due = time.monotonic() + (
             self._seconds and max(self._seconds, WORK_PER_SAVE * (time.monotonic() - began))
         )
+
+
+class CurveLogger(Logger):
+    """Hands the first rank's curves to the tracker, so that the others neither import wandb nor warn."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        super().__init__()
+        self._tracker = tracker
+
+    @property
+    def name(self) -> str:
+        return self._tracker.options.project
+
+    @property
+    def version(self) -> str:
+        return ""
+
+    def log_hyperparams(self, *_: Any, **__: Any) -> None:
+        """The run starts with all options as its config."""
+
+    @rank_zero_only
+    def save(self) -> None:
+        """Lightning calls this before the first step, so the run's hint precedes the progress bar."""
+        self._tracker.wait()
+
+    @rank_zero_only
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        self._tracker.log_metrics(metrics, step)
 
 
 class ProgressBar(Callback):

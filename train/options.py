@@ -58,6 +58,10 @@ class TrainOptions(FitOptions):
     devices: int = option(1, int, "GPUs, or CPU processes, on each machine", limits=(1, 1024))
     nodes: int = option(1, int, "machines", limits=(1, 4096))
 
+    @property
+    def ranks(self) -> int:
+        return self.devices * self.nodes
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if (self.case is None) == (self.samples is None):

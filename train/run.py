@@ -14,8 +14,10 @@ from icnn_gpu.errors import InputError
 from icnn_gpu.files import require_writable
 from icnn_gpu.gas.case import Case
 from icnn_gpu.gas.load import load_case
+from icnn_gpu.process import heavy_imports
 from train.metrics import bundle_metrics
 from train.options import INPUT_FILES, TrainOptions
+from train.tracking import Tracker
 
 
 @dataclass(frozen=True)
@@ -69,24 +71,25 @@ def run_training(options: TrainOptions, group: str | None = None) -> Trained:
     _require_outputs(options, path)
 
     # torch and Lightning take seconds to load, so mistakes are reported before each.
-    from icnn_gpu.fitting.jobs import case_job
-    from train.samples import read_samples
+    with heavy_imports():
+        from train.jobs import placed_job
 
-    if case:
-        job = case_job(case, options.problem, options.tolerance, None, options.readings, options.strict)
-    else:
-        job = read_samples(
-            Path(str(options.samples)), options.inputs, options.value, options.shape, options.tolerance
-        )
-
-    from train.callbacks import Checkpoint
-    from train.tracking import Tracker
-    from train.trainer import fit_with_lightning
-
-    checkpoint = Checkpoint(path.with_name(f"{path.name}.resume"), job, options, options.checkpoint_seconds)
-    tracker, began, failed = Tracker(options, group), time.perf_counter(), True
+    began = time.perf_counter()
+    job, choice = placed_job(options, case)
+    preparing, tracker, failed = time.perf_counter() - began, Tracker(options, group), True
     try:
-        bundle, writes = fit_with_lightning(job, options, tracker, checkpoint)
+        # Only Lightning can tell which of several ranks is the first, and a checkpoint may yet be refused.
+        if options.ranks == 1 and not options.resume:
+            tracker.begin()
+        with heavy_imports():
+            from train.callbacks import Checkpoint
+            from train.trainer import fit_with_lightning
+
+        checkpoint = Checkpoint(
+            path.with_name(f"{path.name}.resume"), job, options, options.checkpoint_seconds
+        )
+        began = time.perf_counter() - preparing
+        bundle, writes = fit_with_lightning(job, options, choice, tracker, checkpoint)
         metrics = bundle_metrics(bundle, case, time.perf_counter() - began)
         if writes:
             save_bundle(bundle, path)

@@ -3,24 +3,24 @@
 import logging
 import os
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
-from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
-
-from lightning.pytorch.loggers import Logger
-from lightning.pytorch.utilities import rank_zero_only
 
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.bundle.plots import plot_fits
 from icnn_gpu.console import note
+from icnn_gpu.process import heavy_imports
 from train.metrics import surrogate_table
 from train.options import TrainOptions
 
 logger = logging.getLogger(__name__)
 MAX_TABLE_ROWS = 10_000  # As many as wandb shows.
+PATIENCE = 2.0  # Seconds for which a run that has failed waits for wandb's start.
 _LOCAL_MODES = {"offline": "offline", "dryrun": "offline", "disabled": "off"}
 
 
@@ -72,40 +72,50 @@ def _harmless(what: str) -> Iterator[None]:
         logger.warning("wandb could not %s, which does not affect the bundle: %s", what, error)
 
 
-class Tracker(Logger):
-    """One wandb run. Only the first rank starts it."""
+class Tracker:
+    """One wandb run, which starts in the background. Only the first rank may use it."""
 
     def __init__(self, options: TrainOptions, group: str | None = None) -> None:
-        super().__init__()
-        self._options, self._group = options, group
+        self.options, self._group = options, group
+        self._starting: threading.Thread | None = None
         self._run: Any = None
+        self._hint = ""
         self._logs_curves = True
 
-    @property
-    def name(self) -> str:
-        return self._options.project
+    def begin(self) -> None:
+        """Returns at once, while wandb launches its process and, if it is online, waits for its server."""
+        if self._starting is not None:
+            return
+        with heavy_imports():
+            mode = wandb_mode(self.options.wandb)
+            if mode == "offline":
+                os.environ["WANDB_ERROR_REPORTING"] = "false"  # Read on import, and by wandb's own process.
+            if mode != "off":
+                with suppress(Exception):  # The thread meets the same fault, and reports it.
+                    import_module("wandb")  # Two threads that import packages at once can trip each other.
+        modes = {"online": ["online", "offline"], "offline": ["offline"], "off": []}[mode]
+        self._starting = threading.Thread(target=self._start_any, args=[modes], name="wandb", daemon=True)
+        self._starting.start()
 
-    @property
-    def version(self) -> str:
-        return ""
-
-    @cached_property
-    def _modes_left(self) -> list[str]:
-        """Asked for on the first rank only, so that the others neither import wandb nor warn."""
-        return {"online": ["online", "offline"], "offline": ["offline"], "off": []}[
-            wandb_mode(self._options.wandb)
-        ]
-
-    def _started(self) -> bool:
-        while self._run is None and self._modes_left:
-            mode = self._modes_left.pop(0)
-            with _harmless(f"start an {mode} run"):
-                self._run = self._start(mode)
+    def wait(self) -> bool:
+        """Whether there is a run."""
+        self.begin()
+        assert self._starting is not None
+        self._starting.join()
+        if self._hint:
+            note(self._hint)
+            self._hint = ""
         return self._run is not None
 
-    def _start(self, mode: str) -> Any:
+    def _start_any(self, modes: list[str]) -> None:
+        for mode in modes:
+            with _harmless(f"start an {mode} run"):
+                self._start(mode)
+                return
+
+    def _start(self, mode: str) -> None:
         if mode == "offline":
-            os.environ["WANDB_ERROR_REPORTING"] = "false"  # Read on import, and by wandb's own process.
+            os.environ["WANDB_ERROR_REPORTING"] = "false"
         import wandb
 
         # Describing the machine can mean asking a cloud's metadata server.
@@ -113,34 +123,29 @@ class Tracker(Logger):
         settings = wandb.Settings(
             silent=True, console="off", init_timeout=30, **(local if mode == "offline" else {})
         )
-        config = asdict(self._options)
-        run = wandb.init(project=self.name, group=self._group, config=config, mode=mode, settings=settings)
+        self._run = run = wandb.init(
+            project=self.options.project,
+            group=self._group,
+            config=asdict(self.options),
+            mode=mode,
+            settings=settings,
+        )
         where = (
             f"offline; upload it with `wandb sync {Path(run.dir).parent}`"
             if mode == "offline"
             else f"at {run.url}"
         )
-        note(f"The wandb run is {where}")
-        return run
+        self._hint = f"The wandb run is {where}"
 
-    def log_hyperparams(self, *_: Any, **__: Any) -> None:
-        """The run starts with all options as its config."""
-
-    @rank_zero_only
-    def save(self) -> None:
-        """Lightning calls this before the first step, so the run's hint precedes the progress bar."""
-        self._started()
-
-    @rank_zero_only
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
-        if self._logs_curves and self._started():
+        if self._logs_curves and self.wait():
             self._logs_curves = False  # One warning is enough.
             with _harmless("log the curves"):
                 self._run.log({name: value for name, value in metrics.items() if name != "epoch"}, step=step)
                 self._logs_curves = True
 
     def log_result(self, bundle: Bundle, path: Path, metrics: Mapping[str, float]) -> None:
-        if not self._started():
+        if not self.wait():
             return
         import wandb
 
@@ -153,6 +158,8 @@ class Tracker(Logger):
             self._run.log({"surrogates": table, "worst_fits": wandb.Image(str(picture))})
 
     def close(self, failed: bool) -> None:
+        if self._starting is not None:
+            self._starting.join(PATIENCE)
         if self._run is not None:
             with _harmless("finish the run"):
                 self._run.finish(exit_code=int(failed))

@@ -7,19 +7,18 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from icnn_gpu.bundle.data import Bundle
 from icnn_gpu.console import note
-from icnn_gpu.errors import InputError
 from icnn_gpu.fitting.export import export_bundle
 from icnn_gpu.fitting.fit import layout_for
-from icnn_gpu.fitting.jobs import Job, sized
-from icnn_gpu.fitting.placement import announcement, place
+from icnn_gpu.fitting.jobs import Job
+from icnn_gpu.fitting.placement import announcement
 from icnn_gpu.fitting.schedule import schedule_for
-from train.callbacks import Checkpoint, ProgressBar
+from icnn_gpu.kernels.devices import Choice
+from train.callbacks import Checkpoint, CurveLogger, ProgressBar
 from train.module import IndependentShards, SurrogateModule
 from train.options import TrainOptions
 from train.tracking import Tracker
@@ -43,7 +42,7 @@ def _quiet_lightning() -> Iterator[None]:
 
 def _environment(options: TrainOptions) -> LightningEnvironment | None:
     """Lightning takes any SLURM job's tasks for the ranks. That is right only if there is one for each."""
-    ranks = options.devices * options.nodes
+    ranks = options.ranks
     detected = ranks > 1 and (
         os.environ.get("SLURM_NTASKS", str(ranks)) == str(ranks) or "TORCHELASTIC_RUN_ID" in os.environ
     )
@@ -51,19 +50,12 @@ def _environment(options: TrainOptions) -> LightningEnvironment | None:
 
 
 def fit_with_lightning(
-    job: Job, options: TrainOptions, tracker: Tracker | None = None, checkpoint: Checkpoint | None = None
+    job: Job, options: TrainOptions, choice: Choice, tracker: Tracker, checkpoint: Checkpoint
 ) -> tuple[Bundle, bool]:
     """The bundle of all ranks, and whether this is the first rank, which is to write it."""
-    ranks = options.devices * options.nodes
-    choice = place(job, options, shared_out=ranks > 1)
-    device = choice.device
-    if device.type == "cuda" and options.devices > torch.cuda.device_count():
-        raise InputError(
-            f"devices is {options.devices}, but there are {torch.cuda.device_count()} GPUs. Lower it."
-        )
-    job = sized(job, options, device)
+    ranks, device = options.ranks, choice.device
     module = SurrogateModule(job, options)
-    if options.resume and checkpoint:
+    if options.resume:
         if checkpoint.path.exists():
             layout = layout_for(job.target, options, job.counts)
             saved = checkpoint.load(
@@ -75,7 +67,7 @@ def fit_with_lightning(
             if module.steps_done
             else "No checkpoint: starting afresh."
         )
-    callbacks: list[Callback] = [ProgressBar(), *filter(None, [checkpoint])]
+    callbacks: list[Callback] = [ProgressBar(), checkpoint]
     on_interrupt = signal.getsignal(signal.SIGINT)
     with _quiet_lightning():
         trainer = Trainer(
@@ -85,7 +77,7 @@ def fit_with_lightning(
             strategy=IndependentShards() if ranks > 1 else "auto",
             plugins=_environment(options),
             max_epochs=1,
-            logger=tracker or False,
+            logger=CurveLogger(tracker),
             log_every_n_steps=1,
             callbacks=callbacks,
             use_distributed_sampler=False,
