@@ -1,19 +1,35 @@
 """The command line of `python -m optimize`. The commands themselves are imported only when one is run."""
 
 import argparse
+import json
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from icnn_gpu.console import run_command
 from icnn_gpu.gas.physics import FRICTIONS
 from icnn_gpu.process import run_as_process
 from optimize.commands.loading import load_command
+from optimize.result import FORMAT_VERSION
 from optimize.settings import FORMULATIONS, METHODS, PROBLEMS, SOLVERS, Settings
 from optimize.solvers.stopping import is_any_left_running
 
 PROGRAM = "python -m optimize"
 DEFAULT = " (default: %(default)s)"
+
+
+class _ShowVersions(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, _: object, rest: Any, __: object = None) -> None:
+        from optimize.doctor.versions import versions, versions_text
+
+        if "--json" in rest:
+            print(json.dumps({"format_version": FORMAT_VERSION, "versions": versions()}))
+        else:
+            print(
+                f"{versions_text(versions())}\n`{parser.prog} doctor` checks the devices, kernels and solvers."
+            )
+        parser.exit()
 
 
 def cap(text: str) -> float | None:
@@ -118,7 +134,13 @@ def command_parser(
         epilog="Exit status: 0 success, 1 a check failed, 2 bad input, 3 proven infeasible, "
         "4 no plan and no proof.",
     )
-    commands = parser.add_subparsers(dest="command", required=True)
+    parser.add_argument(
+        "--version",
+        action=_ShowVersions,
+        nargs=argparse.REMAINDER,
+        help="show what is installed; --json may follow",
+    )
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
@@ -187,21 +209,27 @@ def command_parser(
     _add_case(convert)
     convert.add_argument("folder", metavar="FOLDER", help="a new or empty folder, or a new .xlsx file")
 
+    doctor = command("doctor", "show versions and devices, check the kernels and solvers, and time a GPU")
+    doctor.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+
     for name, purpose in (others or {}).items():
         command(name, purpose)
     return parser
 
 
-def main(
-    arguments: Sequence[str] | None = None, program: str = PROGRAM, others: Mapping[str, str] | None = None
-) -> int:
-    parser = command_parser(program, others)
+def _run(parser: argparse.ArgumentParser, arguments: Sequence[str] | None) -> int:
     chosen = parser.parse_args(arguments)
     if chosen.command == "solve" and chosen.case is None:
         if len(chosen.scenarios or ()) < 2:
             parser.error("solve needs a CASE")
         chosen.case = chosen.scenarios.pop()
-    return run_command(lambda: load_command(chosen.command)(chosen))
+    return load_command(chosen.command)(chosen)
+
+
+def main(
+    arguments: Sequence[str] | None = None, program: str = PROGRAM, others: Mapping[str, str] | None = None
+) -> int:
+    return run_command(lambda: _run(command_parser(program, others), arguments))
 
 
 def run_to_exit(command: Callable[[], int]) -> int:

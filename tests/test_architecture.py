@@ -8,6 +8,7 @@ from tests.builders import ROOT
 
 SOLVERS = {"pyomo", "highspy", "casadi", "pyscipopt", "gurobipy", "cvxpy", "cvxpylayers"}
 ROOMS = ("solvers", "model", "relaxation", "search", "sizing", "methods")
+DOCTOR = [f"optimize/doctor/{name}.py" for name in ("benchmark", "devices", "hardware", "kernels")]
 USES_TORCH = {
     "torch",
     *(f"icnn_gpu.{name}" for name in ("nets", "planes", "kernels", "fitting", "evaluation")),
@@ -58,7 +59,7 @@ def imports_of(path):
         (
             "optimize/**/*.py",
             USES_TORCH,
-            {"optimize/audit/checks.py", "optimize/audit/layers.py", "optimize/commands/bundles.py"},
+            {"optimize/audit/checks.py", "optimize/audit/layers.py", "optimize/commands/bundles.py", *DOCTOR},
         ),
         (
             "optimize/verify.py",

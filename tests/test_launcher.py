@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -93,8 +94,17 @@ print(bool(scipy_available), scipy.stats.norm.cdf(0))
 
 def test_help_lists_every_command_and_imports_nothing_heavy(launch):
     ended = launch("--help", "-Ximporttime")
-    assert {"train", "sweep", "solve", "screen"} <= set(re.findall(r"(?m)^    (\w+) ", ended.stdout))
+    assert {"train", "sweep", "solve", "screen", "doctor"} <= set(
+        re.findall(r"(?m)^    (\w+) ", ended.stdout)
+    )
     assert imported(ended) & {"argparse", "numpy", "torch", "pyomo"} == {"argparse"}
+
+
+def test_version_imports_none_of_what_it_lists(launch):
+    ended = launch("--version", "-Ximporttime")
+    assert ended.stdout.startswith("icnn-gpu ")
+    assert f"\nhighspy {metadata.version('highspy')}\n" in ended.stdout
+    assert not imported(ended) & {"numpy", "torch", "highspy"}
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError | torch.OutOfMemoryError) or "can't allocate memory" in str(error)
 
 
-def _compare_evaluation(backend: Backend, device: torch.device, generator: torch.Generator) -> None:
+def compare_evaluation(backend: Backend, device: torch.device, generator: torch.Generator) -> None:
     for dtype, inputs in product((torch.float32, torch.float64), (1, 2)):
         # Multiples of 1/8 make every sum exact, so that even ties must agree.
         weight, bias, output, offset, points = (
@@ -46,7 +46,7 @@ def _compare_evaluation(backend: Backend, device: torch.device, generator: torch
         torch.testing.assert_close(*results)
 
 
-def _compare_descent(backend: Backend, device: torch.device, generator: torch.Generator) -> None:
+def compare_descent(backend: Backend, device: torch.device, generator: torch.Generator) -> None:
     # The second is too large for a GPU's shared memory.
     for inputs, neurons, power in ((2, 4, 2), (7, 9, 4)):
         points, rows = (
@@ -67,8 +67,8 @@ def _compare_descent(backend: Backend, device: torch.device, generator: torch.Ge
 def compare_with_reference(backend: Backend, device: torch.device) -> None:
     """Run every kernel on a small input; raises an AssertionError at the first mismatch."""
     generator = torch.Generator().manual_seed(0)
-    _compare_evaluation(backend, device, generator)
-    _compare_descent(backend, device, generator)
+    compare_evaluation(backend, device, generator)
+    compare_descent(backend, device, generator)
 
 
 class Guarded:

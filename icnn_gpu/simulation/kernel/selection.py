@@ -36,7 +36,7 @@ class Guarded:
             self._solver = build()
             answer = self._solver(*sample_problem())  # This compiles it, so that no timing does.
             if verify:
-                _require_agreement(answer, fallback(*sample_problem()))
+                require_agreement(answer, fallback(*sample_problem()))
         except Exception as error:
             self._give_up(error)
 
@@ -55,7 +55,7 @@ class Guarded:
         return self._fallback(system, withdrawal)
 
 
-def _require_agreement(answer: Answer, expected: Answer) -> None:
+def require_agreement(answer: Answer, expected: Answer) -> None:
     solved = expected.steps != UNSOLVED
     pairs = ((answer.pressure, expected.pressure), (answer.flow, expected.flow))
     if not np.array_equal(answer.steps != UNSOLVED, solved) or not all(
