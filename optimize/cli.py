@@ -26,9 +26,8 @@ class _ShowVersions(argparse.Action):
         if "--json" in rest:
             print(json.dumps({"format_version": FORMAT_VERSION, "versions": versions()}))
         else:
-            print(
-                f"{versions_text(versions())}\n`{parser.prog} doctor` checks the devices, kernels and solvers."
-            )
+            print(versions_text(versions()))
+            print(f"`{parser.prog} doctor` checks the devices, kernels and solvers.")
         parser.exit()
 
 
@@ -115,6 +114,15 @@ def _add_scheduler(parser: argparse.ArgumentParser, work: str) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help=f"of a Dask cluster, to solve {work} there")
 
 
+def _add_reduction(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-reduction",
+        dest="reduction",
+        action="store_false",
+        help="model the network as it is stated, without merging nodes and pipes first",
+    )
+
+
 def _add_spread(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--spread",
@@ -151,6 +159,7 @@ def command_parser(
     solve.add_argument("--tax", type=float, metavar="EUR_PER_T", help="a price on CO2")
     solve.add_argument("--method", choices=METHODS, default=Settings.method, help="how to plan" + DEFAULT)
     _add_method_options(solve, Settings.starts)
+    _add_reduction(solve)
     solve.add_argument(
         "--reliability", type=float, metavar="P", help="the share of demand scenarios that the plan must pass"
     )
@@ -168,6 +177,7 @@ def command_parser(
 
     frontier = command("frontier", "cost against emissions, each point certified")
     _add_planning(frontier)
+    _add_reduction(frontier)
     frontier.add_argument(
         "--points", type=int, default=8, metavar="N", help="plans on the frontier" + DEFAULT
     )

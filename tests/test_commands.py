@@ -15,6 +15,8 @@ import pytest
 from icnn_gpu import fit_case, load_bundle, load_case, save_bundle, save_case
 from icnn_gpu.bundle.places import cache_folder
 from optimize import Settings, solve
+from optimize.cli import command_parser
+from optimize.commands.common import chosen_settings
 from tests.builders import ROOT, two_towns
 
 ICNN = ("icnn-gpu", "solve", "belgium", "--method", "icnn")
@@ -97,6 +99,14 @@ def test_exit_codes(run, bundle_file, arguments, code, words):
     ended = run("optimize", "solve", *arguments)
     assert ended.code == code
     assert words in (ended.err if code == 2 else ended.out)
+
+
+@pytest.mark.parametrize("command", ["solve", "frontier"])
+def test_no_reduction_reaches_the_settings(command):
+    def reduces(*flags):
+        return chosen_settings(command_parser().parse_args([command, "belgium", *flags])).reduction
+
+    assert (reduces(), reduces("--no-reduction")) == (True, False)
 
 
 def test_compare(run):
