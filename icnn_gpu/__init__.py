@@ -12,8 +12,22 @@ if TYPE_CHECKING:
     from icnn_gpu.evaluation import evaluate
     from icnn_gpu.fitting.api import fit_case, fit_functions, fit_samples
     from icnn_gpu.fitting.options import FitOptions
+    from icnn_gpu.gas.building import make_gas, make_pipe
     from icnn_gpu.gas.case import Case
+    from icnn_gpu.gas.components import (
+        Compressor,
+        ControlValve,
+        FixedLoss,
+        FlexibleDemand,
+        Node,
+        Pipe,
+        ShortPipe,
+        Size,
+        Supply,
+        Valve,
+    )
     from icnn_gpu.gas.load import load_case
+    from icnn_gpu.gas.physics import Gas
     from icnn_gpu.gas.save import save_case
     from icnn_gpu.sequential import from_sequential, to_sequential
 
@@ -21,9 +35,20 @@ __all__ = [
     "Bundle",
     "BundleError",
     "Case",
+    "Compressor",
+    "ControlValve",
     "FitOptions",
+    "FixedLoss",
+    "FlexibleDemand",
+    "Gas",
     "InputError",
+    "Node",
+    "Pipe",
+    "ShortPipe",
+    "Size",
+    "Supply",
     "Surrogate",
+    "Valve",
     "evaluate",
     "fit_case",
     "fit_functions",
@@ -31,6 +56,8 @@ __all__ = [
     "from_sequential",
     "load_bundle",
     "load_case",
+    "make_gas",
+    "make_pipe",
     "plot_fits",
     "save_bundle",
     "save_case",
@@ -43,8 +70,19 @@ __getattr__ = lazy_exports(
     {
         "Bundle": "bundle.data",
         "Case": "gas.case",
+        "Compressor": "gas.components",
+        "ControlValve": "gas.components",
         "FitOptions": "fitting.options",
+        "FixedLoss": "gas.components",
+        "FlexibleDemand": "gas.components",
+        "Gas": "gas.physics",
+        "Node": "gas.components",
+        "Pipe": "gas.components",
+        "ShortPipe": "gas.components",
+        "Size": "gas.components",
+        "Supply": "gas.components",
         "Surrogate": "bundle.data",
+        "Valve": "gas.components",
         "evaluate": "evaluation",
         "fit_case": "fitting.api",
         "fit_functions": "fitting.api",
@@ -52,6 +90,8 @@ __getattr__ = lazy_exports(
         "from_sequential": "sequential",
         "load_bundle": "bundle.storage",
         "load_case": "gas.load",
+        "make_gas": "gas.building",
+        "make_pipe": "gas.building",
         "plot_fits": "bundle.plots",
         "save_bundle": "bundle.storage",
         "save_case": "gas.save",

@@ -55,6 +55,7 @@ class Case:
         if not self.nodes:
             raise InputError(f"{self.name}: the case has no nodes. Add at least one.")
         for table in (*TABLES, "sizes"):
+            object.__setattr__(self, table, tuple(getattr(self, table)))  # In code, a list is natural.
             seen = set()
             for part in getattr(self, table):
                 part.require(part.id not in seen, f"id {part.id} is used twice. Give each row its own id.")

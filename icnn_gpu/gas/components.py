@@ -187,7 +187,8 @@ class Pipe(Arc):
         super().check()
         self.require(
             self.omega >= SMALLEST_OMEGA or self.sizing not in (None, "replace"),
-            f"omega is {self.omega:g}. Give a positive number, or a length in km and a diameter in mm.",
+            f"omega is {self.omega:g}. Give a positive number, or a length in km and a diameter in mm"
+            + ("." if self.origin else " to icnn_gpu.make_pipe."),
         )
         self.require_positive("diameter", "d_min", "d_max", "p_max", "roughness", "friction_factor")
         self.require_positive("length", "expansion_cost", "p_min", "drag", or_zero=True)
