@@ -223,6 +223,25 @@ def test_a_checkpoint_of_format_1_resumes(run):
     assert error_over_limit(load_bundle("bundle")).max() < 1.01
 
 
+def test_a_checkpoint_of_format_2_resumes(run):
+    shutil.copy(ROOT / "checkpoints/format-2.resume", "bundle.resume")
+    resumed = run(
+        "train",
+        "--case",
+        "belgium",
+        "--neurons",
+        4,
+        "--init",
+        "random",
+        "--out",
+        "bundle",
+        "--resume",
+        *QUIET,
+    )
+    assert "Resuming after step 5." in resumed.err
+    assert error_over_limit(load_bundle("bundle")).max() < 1.05
+
+
 @pytest.mark.parametrize("task", ["0", "2"])
 def test_one_device_runs_inside_a_slurm_job_of_several_tasks(run, monkeypatch, task):
     job = {"NTASKS": "4", "JOB_NAME": "plan", "JOB_ID": "7", "NODEID": "0", "PROCID": task, "LOCALID": task}
