@@ -39,6 +39,8 @@ def plot_fits(bundle: Bundle, path: str | Path, count: int = 4) -> None:
     axes = figure.subplots(2, columns, sharex="col", squeeze=False)
     for column, index in enumerate(worst):
         (_draw if shares is None else _draw_readings)(bundle, int(index), axes[0, column], axes[1, column])
+        for panel in axes[:, column]:
+            _add_legend(panel)
     labels = "surrogate", "law − surrogate" if bundle.certified else "value − surrogate"
     for row, label in enumerate(labels if shares is None else ("drop (bar²)", "reading − fit")):
         axes[row, 0].set_ylabel(label)
@@ -72,10 +74,11 @@ def _draw(bundle: Bundle, index: int, fit: "Axes", error: "Axes") -> None:
         printable(bundle.inputs[0]) if bundle.has_planes or bundle.samples is None else "value",
         parse_math=False,
     )
-    for axes in (fit, error):
-        if axes.get_legend_handles_labels()[0]:
-            for text in axes.legend(fontsize="small", framealpha=0.8).get_texts():
-                text.set_parse_math(False)
+
+
+def _add_legend(axes: "Axes") -> None:
+    for text in axes.legend(fontsize="small", framealpha=0.8).get_texts():
+        text.set_parse_math(False)
 
 
 def _draw_readings(bundle: Bundle, index: int, fit: "Axes", error: "Axes") -> None:
@@ -91,9 +94,8 @@ def _draw_readings(bundle: Bundle, index: int, fit: "Axes", error: "Axes") -> No
     fit.plot(grid, surrogate(grid[:, None]), label="fit")
     fit.plot(grid, roots * np.abs(roots), "--", linewidth=1, label="nameplate")
     fit.set_title(printable(surrogate.id[:24]), parse_math=False)
-    fit.legend(fontsize="small")
-    error.plot(flows, drops - surrogate(flows[:, None]), ".", markersize=3, color="0.3")
-    error.axhline(0, linewidth=1)
+    error.plot(flows, drops - surrogate(flows[:, None]), ".", markersize=3, color="0.3", label="readings")
+    error.axhline(0, linewidth=1, label="fit")
     error.set_xlabel("flow (million m³ a day)")
 
 
@@ -105,7 +107,7 @@ def _draw_slices(bundle: Bundle, surrogate: Surrogate, fit: "Axes", error: "Axes
             surrogate.domain.mean(axis=1), (len(first), 1)
         )  # Further inputs stay at their middle.
         points[:, 0], points[:, 1:2] = first, second or 0.0
-        label = "surrogate" if second is None else printable(f"{bundle.inputs[1]} = {second:.4g}")
+        label = "surrogate" if second is None else printable(f"at {bundle.inputs[1]} = {second:.4g}")
         fit.plot(first, surrogate(points), label=label)
         if bundle.law == WEYMOUTH:
             fit.plot(
@@ -116,4 +118,4 @@ def _draw_slices(bundle: Bundle, surrogate: Surrogate, fit: "Axes", error: "Axes
                 linewidth=1,
                 label="law" if second == slices[-1] else "",
             )
-            error.plot(first, weymouth(points) - surrogate(points), linewidth=0.9)
+            error.plot(first, weymouth(points) - surrogate(points), linewidth=0.9, label=label)
