@@ -75,7 +75,7 @@ def plan_page(case: Case, result: Result) -> str:
         "plan.html",
         title=heading(result),
         result=result,
-        figures=figures(result),
+        figures=[(f.label, f.text, f.unit) for f in figures(case, result)],
         map=network_map(case, result),
         mix=_supply_mix(case, result),
         binding=binding,

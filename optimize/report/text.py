@@ -1,13 +1,17 @@
 """Results as text for a terminal."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import compress
 from math import inf
+from typing import Any, NamedTuple
 
 from icnn_gpu.console import format_table
 from icnn_gpu.gas.case import Case
+from optimize.report.listing import FLOW, unit_for
 from optimize.result import Progress, Result
+from optimize.task import Task
 
 FRONTIER_COLUMNS = ("cap", "emissions", "objective", "carbon_price", "gap", "status")
 ROWS_SHOWN = 25
@@ -30,6 +34,24 @@ FIGURES = (
     ("carbon_price", "Carbon price", ",.2f", "€/t"),
     ("density", "Gas density", ".6g", "kg/m³"),
 )
+REASON_FIGURES = {
+    "shortfall": ("Shortfall", FLOW),
+    "surplus": ("Surplus", FLOW),
+    "cap": ("Least cap", "kt a day"),
+    "shedding": ("To shed", FLOW),
+    "minimums": ("To curtail", FLOW),
+}
+
+
+class Figure(NamedTuple):
+    label: str
+    value: float | str
+    form: str
+    unit: str
+
+    @property
+    def text(self) -> str:
+        return format(self.value, self.form)
 
 
 def percent(share: float) -> str:
@@ -43,33 +65,71 @@ def heading(result: Result) -> str:
     return ", ".join([result.case, result.problem, *policy])
 
 
-def figures(result: Result) -> list[tuple[str, str, str]]:
-    """The label, number and unit of each figure that applies."""
+def has_costs(case: Case, result: Result) -> bool:
+    """A case without them is a nomination: all that is asked is whether it can be carried."""
+    return Task(case, result.problem, tax=result.tax).has_costs
+
+
+def operating_figures(tables: Mapping[str, Any]) -> list[Figure]:
+    """Of a plan or a simulated state."""
+    pressures = [row["pressure"] for row in (tables["nodes"] or {}).values() if row["pressure"] is not None]
+    if not pressures:
+        return []
+    entering = sum(max(row["flow"] or 0.0, 0.0) for row in (tables["supplies"] or {}).values())
+    unit, factor = unit_for(entering)
+    shown = [
+        Figure("Gas supplied", factor * entering, ",.5g", unit),
+        Figure("Lowest pressure", min(pressures), ".5g", "bar"),
+        Figure("Highest pressure", max(pressures), ".5g", "bar"),
+    ]
+    if compressors := tables["compressors"]:
+        working = sum((row["ratio"] or 0) > 1 + IDLE_RISE for row in compressors.values())
+        shown.append(Figure("Compressors on", working, "d", f"of {len(compressors)}"))
+    return shown
+
+
+def _reason_figures(case: Case, result: Result) -> list[Figure]:
+    reason = result.reason or {}
+    if reason.get("kind") == "bottleneck":
+        return [Figure("Blocked, at least", reason["at_least"], ".5g", FLOW)]
+    if reason.get("amount") is None or reason.get("kind") not in REASON_FIGURES:
+        return []
+    label, unit = REASON_FIGURES[reason["kind"]]
+    label += " and curtail" * bool(reason.get("shed") and reason.get("curtailed"))
+    demand = sum(max(node.demand, 0.0) for node in case.nodes) + sum(max(d.min, 0.0) for d in case.demands)
+    return [
+        Figure(label, reason["amount"], ".7g", unit),
+        *[Figure("Firm demand", demand, ".5g", FLOW)] * (unit == FLOW),
+    ]
+
+
+def figures(case: Case, result: Result) -> list[Figure]:
+    """Those that apply."""
     one_cost = all(cost is None for cost in (result.pipe_cost, result.build_cost, result.tax_cost))
     one_cost &= not (result.power_cost or result.demand_value)
-    optional = ("power_cost", "demand_value", *["build_cost"] * (result.problem == "sizing"))
+    optional = ("supply_cost", "power_cost", "demand_value", *["build_cost"] * (result.problem == "sizing"))
     hidden = {name for name in optional if not getattr(result, name)}
-    shown = []
+    hidden |= {"supply_cost"} if one_cost else set()
+    shown = _reason_figures(case, result)
+    if not has_costs(case, result):
+        hidden |= {name for name, *_, unit in FIGURES if "€" in unit} | {"gap"}
+        shown += operating_figures(vars(result))
     for name, label, form, unit in FIGURES:
-        value = getattr(result, name)
-        if value is not None and name not in hidden and not (one_cost and name == "supply_cost"):
-            shown.append(
-                (label, format(value, ".7g" if form == ",.3f" and abs(value) < 1000 else form), unit)
-            )
+        if (value := getattr(result, name)) is not None and name not in hidden:
+            shown.append(Figure(label, value, ".7g" if form == ",.3f" and abs(value) < 1000 else form, unit))
     for source, label in (("fuel_gas", "Of fuel gas"), ("electricity", "Of electricity")):
         if emitted := (result.emission_sources or {}).get(source):
-            shown.insert(
-                [row[0] for row in shown].index("Emissions") + 1, (label, f"{emitted:.4g}", "kt a day")
-            )
+            after = [figure.label for figure in shown].index("Emissions") + 1
+            shown.insert(after, Figure(label, emitted, ".4g", "kt a day"))
     if result.law != "rough" or result.law_error is not None:
-        shown.append(
-            ("Flow law", result.law, "" if result.law_error is None else f"within {result.law_error:.2g} bar")
-        )
+        within = "" if result.law_error is None else f"within {result.law_error:.2g} bar"
+        shown.append(Figure("Flow law", result.law, "", within))
     if result.reliability and result.reliability["share"] is not None:
         seen = result.reliability
         interval = "({} to {})".format(*map(percent, seen["interval"]))
-        shown.append(("Scenarios passed", percent(seen["share"]), interval))
-        shown.append(("Extra cost", f"{seen['extra_cost']:,.3f}", "k€ a day"))
+        shown.append(Figure("Scenarios passed", percent(seen["share"]), "", interval))
+        if "objective" not in hidden:
+            shown.append(Figure("Extra cost", seen["extra_cost"], ",.3f", "k€ a day"))
     return shown
 
 
@@ -124,16 +184,18 @@ def _short_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> lis
 
 def plan_summary(case: Case, result: Result) -> str:
     lines = [f"{heading(result)}: {result.status} ({result.method}, {result.seconds:.1f} s)", result.message]
-    lines += [f"  {label:<18} {number} {unit}".rstrip() for label, number, unit in figures(result)]
+    lines += [f"  {each.label:<18} {each.text} {each.unit}".rstrip() for each in figures(case, result)]
     if result.built or result.problem == "expansion":
         lines.append(f"  {'Built':<18} {what_is_built(result) or 'nothing'}")
-    if result.carbon_price is not None:
+    if result.carbon_price is not None and has_costs(case, result):
         lines.append("The carbon price is the saving from one more tonne. It holds for small changes only.")
     if result.supplies:
         flows = [(s.id, result.supplies[s.id]["flow"], s.max, s.cost, s.co2) for s in case.supplies]
         idle = IDLE_SHARE * max(abs(row[1]) for row in flows)
         used = [row for row in flows if abs(row[1]) > idle]
-        lines += _short_table(("supply", "flow", "max", "cost", "co2"), used)
+        header = ("supply", "flow", "max", "cost", "co2")
+        known = (True, True, True, has_costs(case, result), any(row[4] is not None for row in flows))
+        lines += _short_table([*compress(header, known)], [[*compress(row, known)] for row in used])
     lines += _short_table(COMPRESSOR_COLUMNS, working_compressors(case, result))
     lines += _short_table(SIZE_COLUMNS, laid_pipes(case, result))
     resized = [(name, old, round(new, 1)) for name, (old, new) in resized_pipes(case, result).items()]
@@ -170,6 +232,10 @@ def live_progress() -> Iterator[Callable[[Progress], None]]:
             gap = f"{(cost - bound) / abs(cost):.3%}" if cost and bound is not None else "-"
             plan, floor = ("-" if value is None else f"{value:.7g}" for value in (cost, bound))
             line = f"{seconds:6.1f} s   plan {plan:<10} bound {floor:<10} gap {gap:<9}"
+            if not cost and not bound:  # As for a nomination, which has no cost to show.
+                line = f"{seconds:6.1f} s   {'no plan yet' if cost is None else 'a plan is found'}".ljust(
+                    len(line) * redraws
+                )
             print(f"\r{line}" if redraws else line, end="" if redraws else "\n", file=sys.stderr, flush=True)
 
     try:
