@@ -48,8 +48,8 @@ def write_atomically(path: str | Path, content: bytes | str) -> None:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
-def write_together(folder: Path, files: Mapping[str, str | None]) -> None:
-    """Write files that belong together, and remove those whose text is None.
+def write_together(folder: Path, files: Mapping[str, bytes | str | None]) -> None:
+    """Write files that belong together, and remove those whose content is None.
 
     Nothing changes until all are on the disk. Then the old ones go, the first one first, and the new ones
     come, the first one last. So old and new never stand side by side, and the first vouches for the rest.
@@ -57,12 +57,12 @@ def write_together(folder: Path, files: Mapping[str, str | None]) -> None:
     scratches: dict[Path, Path] = {}
     path = folder
     try:
-        for name, text in files.items():
-            if text is not None:
+        for name, content in files.items():
+            if content is not None:
                 path = folder / name
                 scratches[path] = _scratch_beside(path)
                 with scratches[path].open("wb") as file:
-                    file.write(text.encode())
+                    file.write(content.encode() if isinstance(content, str) else content)
                     file.flush()
                     os.fsync(file.fileno())
         for path in (folder / name for name in files):

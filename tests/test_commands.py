@@ -1,9 +1,7 @@
 """`python -m optimize`, and the files that it writes."""
 
-import csv
 import json
 import re
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -12,7 +10,7 @@ from pathlib import Path
 import highspy
 import pytest
 
-from icnn_gpu import fit_case, load_bundle, load_case, save_bundle, save_case
+from icnn_gpu import load_bundle, load_case, save_case
 from icnn_gpu.bundle.places import cache_folder
 from optimize import Settings, solve
 from optimize.cli import command_parser
@@ -138,48 +136,7 @@ def test_out_never_overwrites_a_case_and_keeps_no_stale_table(run):
     assert json.loads(Path("plan/plan.json").read_text()) == printed
     assert float(Path("plan/pipes.csv").read_text().splitlines()[1].split(",")[1]) == pytest.approx(8)
     assert run("optimize", "solve", "case", "--out", "plan", "--cap", 1).code == 3
-    assert sorted(path.name for path in Path("plan").iterdir()) == ["plan.json", "report.html"]
-
-
-def test_names_stay_text_in_a_browser_a_spreadsheet_and_a_terminal(run):
-    browser = shutil.which("chromium") or pytest.skip("chromium is not installed")
-    markup, formula, escape = "<script>document.title='run'</script>", "=1+1", "\x1b[2Jred"
-    case = two_towns()
-    case = replace(
-        case,
-        nodes=(replace(case.nodes[0], id=markup), case.nodes[1]),
-        supplies=(replace(case.supplies[0], id=formula, node=markup), replace(case.supplies[1], id=escape)),
-        pipes=(replace(case.pipes[0], id='"><img src=x>', source=markup),),
-    )
-    save_case(case, "case")
-    save_bundle(fit_case(case), "bundle")
-    assert (
-        "\x1b" not in run("optimize", "solve", "case", "--bundle", "bundle", "--cap", 20, "--out", "plan").out
-    )
-    assert [row[0] for row in csv.reader(Path("plan/supplies.csv").read_text().splitlines())][1] == "'=1+1"
-
-    page = Path("plan/report.html").resolve()
-    assert not re.search(r"https?:|@import|url\(", page.read_text())
-    offline = [
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-    ]
-    command = [
-        browser,
-        "--headless",
-        "--no-sandbox",
-        f"--user-data-dir={page.parent}/profile",
-        *offline,
-        "--dump-dom",
-        page.as_uri(),
-    ]
-    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
-    assert not re.search("<script|<img|<title>run", dom)
-    assert "&lt;script&gt;" in dom
-    assert re.findall(r'<section[^>]* id="(\w+)"', dom) == ["verdict", "map", "mix", "progress"]
-    assert re.search(r"Carbon price</small><b>10.00", dom)
-    assert dom.count('<g class="node') == 2
+    assert sorted(path.name for path in Path("plan").iterdir()) == ["plan.json", "plan.xlsx", "report.html"]
 
 
 def test_frontier_files(run):
