@@ -51,7 +51,7 @@ def _table_text(table: Table) -> str:
 
 
 def write_plan(folder: Path, case: Case, result: Result) -> None:
-    from optimize.report.pages import plan_page
+    from optimize.report.plan_page import plan_page
 
     # An earlier plan's table would pass for this one's, so an empty table removes it.
     tables = {
@@ -70,7 +70,7 @@ def write_plan(folder: Path, case: Case, result: Result) -> None:
 
 
 def write_frontier(folder: Path, points: Sequence[Result], document: object) -> None:
-    from optimize.report.pages import frontier_page
+    from optimize.report.frontier_page import frontier_page
 
     files = {
         "frontier.json": json.dumps(document, indent=1),

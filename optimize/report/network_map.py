@@ -1,180 +1,170 @@
-"""The geometry of a plan's map, for a template to draw as SVG."""
+"""The marks of a map, for a template to draw as SVG and a script to move. Their order is that of `Parts`."""
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import networkx as nx
-import numpy as np
+from icnn_gpu.console import printable
+from icnn_gpu.gas.case import PIPE_TABLES, Case
+from optimize.report.colours import BLANK, PRESSURE, UNKNOWN, Scale
+from optimize.report.parts import Parts
+from optimize.report.places import ROOMY, WIDTH, places_of
 
-from icnn_gpu.gas.case import ARC_TABLES, PIPE_TABLES, Case
-from icnn_gpu.gas.components import Node
-from icnn_gpu.gas.topology import node_graph
-from optimize.report.text import resized_pipes
-from optimize.result import Result
-
-WIDTH, MARGIN = 1100, 56
-MOST_NODES = 3000
-BINDING = 1e-3  # bar
-LETTER_WIDTH, LINE_HEIGHT = 6.6, 13
+RADII = ((60, 8.0), (ROOMY, 5.5), (1000, 3.5), (math.inf, 2.4))  # By the number of nodes.
+IDLE = 1e-6  # Of the largest flow.
+LABEL_LETTERS = 22
+TAGGED = 4  # The rank of a node whose label has a tag.
+ALARMS = ("broken", "binding")
+# The legend's words.
+RINGS = {
+    "shed": "demand to shed",
+    "curtailed": "supply to curtail",
+    "named": "where the fault lies",
+    "broken": "breaks a limit",
+    "overdrawn": "supply breaks a limit",
+    "capacity": "supply or demand at its limit",
+    "p_min": "at its lowest pressure",
+    "p_max": "at its highest pressure",
+}
+LINES = {
+    "broken": "breaks a limit",
+    "binding": "at a limit",
+    "route": "only way from a highest to a lowest pressure",
+    "built": "newly built",
+    "wider": "widened",
+    "narrower": "narrowed",
+    "compressor": "compressor",
+    "regulator": "control valve",
+    "link": "valve or short pipe",
+    "pipe": "pipe",
+    "unbuilt": "candidate, not built",
+}
 
 
 @dataclass(frozen=True)
 class Map:
+    width: int
     height: int
+    radius: float
     nodes: list[dict[str, Any]]
     arcs: list[dict[str, Any]]
-    pressures: tuple[float, float]
-    laid_out: bool
+    scale: Scale | None
+    guessed: int
+    has_flows: bool
 
+    @property
+    def rings(self) -> dict[str, str]:
+        used = {node["ring"] for node in self.nodes}
+        return {ring: words for ring, words in RINGS.items() if ring in used}
 
-def colour(palette: str, share: float) -> str:
-    from matplotlib import colormaps, colors
+    @property
+    def lines(self) -> dict[str, str]:
+        used = {arc["line"] for arc in self.arcs}
+        return {line: words for line, words in LINES.items() if line in used}
 
-    return colors.to_hex(colormaps[palette](float(share)))
-
-
-def binding_limit(node: Node, pressure: float) -> str | None:
-    return (
-        "p_min" if pressure - node.p_min < BINDING else "p_max" if node.p_max - pressure < BINDING else None
-    )
-
-
-def _layout(case: Case) -> np.ndarray:
-    graph = node_graph(case)
-    nx.add_path(graph, [min(island) for island in nx.connected_components(graph)])
-    places = (
-        nx.kamada_kawai_layout(graph) if len(graph) <= 700 else nx.spring_layout(graph, seed=0, iterations=30)
-    )
-    points = np.array([places[node] for node in range(len(case.nodes))])
-    points -= points.mean(axis=0)
-    return points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]  # The longer side runs across the page.
-
-
-def _separated(points: np.ndarray, distance: float) -> np.ndarray:
-    """Push apart nodes that would hide each other, such as the two ends of a compressor."""
-    from scipy.spatial import KDTree
-
-    points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
-    for _ in range(40):
-        first, second = KDTree(points).query_pairs(distance, output_type="ndarray").T
-        apart = points[first] - points[second]
-        length = np.linalg.norm(apart, axis=1, keepdims=True)
-        push = 0.5 * apart / length * (distance - length)
-        crowding = np.bincount(np.append(first, second), minlength=len(points))[:, None]
-        np.add.at(points, first, push / crowding[first])
-        np.add.at(points, second, -push / crowding[second])
-    return points
-
-
-def _on_page(points: np.ndarray, radius: float) -> tuple[np.ndarray, int]:
-    span = np.ptp(points, axis=0)
-    height = int(np.clip(WIDTH * span[1] / (span[0] or 1), 420 if len(points) < 60 else 760, 860))
-
-    def fitted(points: np.ndarray) -> np.ndarray:
-        extent = np.ptp(points, axis=0)
-        shares = (points - points.min(axis=0) + (extent == 0) / 2) / np.where(extent > 0, extent, 1)
-        return MARGIN + shares * [WIDTH - 2 * MARGIN, height - 2 * MARGIN]
-
-    page = _separated(fitted(points * [1, -1]), 4.6 * radius)
-    return page.clip(MARGIN / 3, [WIDTH - MARGIN / 3, height - MARGIN / 3]), height
-
-
-def _place_labels(nodes: list[dict[str, Any]], radius: float) -> None:
-    """Each label takes the first side of its node that is free. Supplies and binding limits choose first."""
-    taken = [(node["x"], node["y"], radius, radius) for node in nodes]
-    for node in sorted(nodes, key=lambda node: not (node["supplying"] or node["binding"])):
-        if len(nodes) > 60 and not node["supplying"]:
-            continue
-        text = node["id"] if len(node["id"]) <= 18 else node["id"][:17] + "…"
-        half_width, half_height = len(text) * LETTER_WIDTH / 2, LINE_HEIGHT / 2
-        for across, down in ((0, -1), (0, 1), (1, 0), (-1, 0)):
-            x, y = (
-                node["x"] + across * (radius + 6 + half_width),
-                node["y"] + down * (radius + 5 + half_height),
-            )
-            if half_width < x < WIDTH - half_width and all(
-                abs(x - a) > half_width + w or abs(y - b) > half_height + h for a, b, w, h in taken
-            ):
-                taken.append((x, y, half_width, half_height))
-                node["label"] = {"text": text, "x": round(x, 1), "y": round(y + 4, 1)}
-                break
-
-
-def network_map(case: Case, result: Result) -> Map | None:
-    if not result.nodes or len(case.nodes) > MOST_NODES:
-        return None
-    given = np.array([(node.x, node.y) for node in case.nodes], dtype=float)
-    # Files fill in one placeholder for all the nodes whose place is unknown.
-    laid_out = bool(
-        np.isnan(given).any()
-        or np.unique(given, axis=0, return_counts=True)[1].max() > max(1, len(given) // 5)
-    )
-    radius = 9 if len(case.nodes) <= 60 else 5.5 if len(case.nodes) <= 250 else 3
-    points, height = _on_page(_layout(case) if laid_out else given, radius)
-    pressures = [result.nodes[node.id]["pressure"] for node in case.nodes]
-    low, high = min(pressures), max(pressures)
-    total = sum(abs(state["flow"]) for state in (result.supplies or {}).values())
-    supplying = {
-        s.node for s in case.supplies if result.supplies and result.supplies[s.id]["flow"] > 1e-6 * total
-    }
-    nodes = [
-        {
-            "id": node.id,
-            "x": round(x, 1),
-            "y": round(y, 1),
-            "radius": radius,
-            "fill": colour("viridis", (pressure - low) / (high - low or 1)),
-            "binding": binding_limit(node, pressure),
-            "supplying": node.id in supplying,
-            "tip": f"{node.id}: {pressure:.2f} bar (limits {node.p_min:g} to {node.p_max:g}), "
-            f"demand {node.demand:g}",
+    @cached_property
+    def geometry(self) -> dict[str, Any]:
+        """For map.js."""
+        is_flagged = [bool(n["ring"]) for n in self.nodes] + [a["line"] in ALARMS for a in self.arcs]
+        return {
+            "flagged": [at for at, flag in enumerate(is_flagged) if flag],
+            "taggedRank": TAGGED,
+            "notableLines": [*ALARMS, "built", "compressor"],
+            "nodes": [[n["x"], n["y"], n["reach"], n["rank"], n["label"]] for n in self.nodes],
+            "arcs": [[*a["curve"], a["direction"], a["width"], a["line"]] for a in self.arcs],
         }
-        for node, (x, y), pressure in zip(case.nodes, points.tolist(), pressures, strict=True)
-    ]
-    _place_labels(nodes, radius)
-    return Map(height, nodes, _arcs(case, result, points, radius), (low, high), laid_out)
 
 
-def _arcs(case: Case, result: Result, points: np.ndarray, radius: float) -> list[dict[str, Any]]:
-    resized, corridors = resized_pipes(case, result), defaultdict(list)
-    for table in ARC_TABLES:
-        for arc in getattr(case, table):
-            state = getattr(result, table)[arc.id]
-            if state.get("built", True):
-                corridors[tuple(sorted(case.node_index[end] for end in (arc.source, arc.target)))].append(
-                    (table, arc, state)
-                )
-    largest = max((abs(state["flow"]) for group in corridors.values() for *_, state in group), default=0) or 1
-    drawn = []
-    for (first, second), group in corridors.items():
-        along = points[second] - points[first]
-        sideways = np.array([-along[1], along[0]]) / (np.linalg.norm(along) or 1)
-        for lane, (table, arc, state) in enumerate(group):
-            start = points[first] + (lane - (len(group) - 1) / 2) * 1.2 * radius * sideways
-            flow, kind, detail = (
-                state["flow"],
-                "pipe" if table in PIPE_TABLES else "link",
-                state.get("mode", ""),
+def pressure_scale(parts: Parts) -> Scale | None:
+    known = [row["pressure"] for row in parts.nodes if row.get("pressure") is not None]
+    return Scale("pressure", PRESSURE, min(known), max(known), "bar") if known else None
+
+
+def network_map(case: Case, parts: Parts, scale: Scale | None, coloured_by: str) -> Map:
+    """A node's row may ask for a `ring` and a `tag` after its name, and an arc's row for a `line`."""
+    radius = next(radius for most, radius in RADII if len(case.nodes) <= most)
+    places = places_of(case, radius)
+    points = dict(zip(case.node_index, places.points.tolist(), strict=True))
+    has_flows = any(row.get("flow") is not None for row in parts.arcs + parts.supplies)
+    idle = IDLE * parts.throughput
+    supplying = {
+        row["node"]
+        for row in parts.supplies
+        if (row.get("flow") or 0) > idle or (not has_flows and row["max"])
+    }
+    nodes = []
+    for row in parts.nodes:
+        value = row.get(coloured_by)
+        if value is None or scale is None:
+            fill = UNKNOWN if value is None else BLANK
+        else:
+            fill = scale.colour(value) if value or coloured_by == "pressure" else BLANK
+        node = _node(row, points[row["id"]], radius, row["id"] in supplying)
+        # In a crowd, outlines and blank nodes would hide the colours.
+        if fill == BLANK and not node["rank"] and len(case.nodes) > ROOMY:
+            node |= {"radius": 0.55 * radius, "rank": -1}
+        is_outlined = node["radius"] > RADII[-1][1] or fill == BLANK
+        nodes.append(node | {"fill": fill, "outlined": is_outlined})
+    arcs = _arcs(parts, points, radius)
+    return Map(WIDTH, places.height, radius, nodes, arcs, scale, places.guessed, has_flows)
+
+
+def _node(row: Mapping[str, Any], point: complex, radius: float, is_supplying: bool) -> dict[str, Any]:
+    name, ring = printable(row["id"]), row.get("ring")
+    name = name if len(name) <= LABEL_LETTERS else name[: LABEL_LETTERS - 1] + "…"
+    is_fault = ring in ("shed", "curtailed", "named", "broken")
+    own = max(radius, 5.0) if is_supplying or row.get("tag") else radius
+    return {
+        "x": round(point.real, 3),
+        "y": round(point.imag, 3),
+        "radius": own,
+        "reach": own + (min(own, 4.0) if ring else 0),
+        "ring": ring,
+        "is_fault": is_fault,
+        "supplying": is_supplying,
+        "label": f"{name}: {row['tag']}" if row.get("tag") else name,
+        # Who gets a label first, and is drawn on top.
+        "rank": TAGGED if row.get("tag") else 3 if is_supplying else 2 if is_fault else 1 if ring else 0,
+    }
+
+
+def _line(row: Mapping[str, Any]) -> str:
+    if row.get("built") is False:
+        return "unbuilt"
+    if row.get("built") or row.get("size"):
+        return "built"
+    if "flow" not in row and (row["build_cost"] is not None or row.get("sizing") == "new"):
+        return "unbuilt"
+    own = {"compressors": "compressor", "control_valves": "regulator"}
+    return own.get(row["table"], "pipe" if row["table"] in PIPE_TABLES else "link")
+
+
+def _arcs(parts: Parts, points: Mapping[str, complex], radius: float) -> list[dict[str, Any]]:
+    """Arcs between the same nodes bow apart, and so stay apart at any zoom."""
+    largest = max((abs(row.get("flow") or 0) for row in parts.arcs), default=0) or 1
+    corridors, drawn = defaultdict(list), {}
+    for at, row in enumerate(parts.arcs):
+        corridors[frozenset((row["source"], row["target"]))].append((at, row))
+    for group in corridors.values():
+        for lane, (at, row) in enumerate(group):
+            start, end, flow = points[row["source"]], points[row["target"]], row.get("flow")
+            length, line = abs(end - start) or 1, row.get("line") or _line(row)
+            sideways = 1j * (end - start) / length * (1 if row["source"] < row["target"] else -1)
+            bend = (start + end) / 2 + sideways * (lane - (len(group) - 1) / 2) * min(
+                3 * radius, 0.6 * length
             )
-            if table == "pipes" and arc.id in resized:
-                old, new = resized[arc.id]
-                kind, detail = "wider" if new > old else "narrower", f"{old:g} to {new:.0f} mm"
-            if state.get("size"):
-                kind, detail = "built", f"size {state['size']}"
-            forward = (flow > 0) == (case.node_index[arc.source] == first)
-            drawn.append(
-                {
-                    "table": table,
-                    "id": arc.id,
-                    "ends": np.round([*start, *(start + along)], 1).tolist(),
-                    "middle": np.round(start + along / 2, 1).tolist(),
-                    "angle": round(math.degrees(math.atan2(along[1], along[0])) + 180 * (not forward)),
-                    "width": round(1 + 0.55 * radius * math.sqrt(abs(flow) / largest), 1),
-                    "idle": abs(flow) < 1e-5 * largest,
-                    "kind": "built" if arc.is_candidate else "compressor" if table == "compressors" else kind,
-                    "tip": f"{arc.id}: {arc.source} to {arc.target}, flow {flow:.4g} {detail}",
-                }
+            is_idle = flow is not None and abs(flow) <= IDLE * largest
+            width = (
+                1.1 + max(0.55 * radius, 3.5) * math.sqrt(abs(flow) / largest) if flow is not None else 1.5
             )
-    return drawn
+            drawn[at] = {
+                "curve": [round(v, 3) for point in (start, bend, end) for v in (point.real, point.imag)],
+                "direction": 0 if is_idle or flow is None else 1 if flow > 0 else -1,
+                "width": round(max(width, 4.0) if line in (*ALARMS, "route") else width, 1),
+                "idle": is_idle,
+                "line": line,
+            }
+    return [drawn[at] for at in range(len(drawn))]

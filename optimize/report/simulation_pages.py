@@ -1,55 +1,48 @@
 """The HTML pages of a simulated state and of a screening."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from icnn_gpu.gas.case import TABLES, Case
-from optimize.report.network_map import Map, colour, network_map
-from optimize.report.pages import render
+from icnn_gpu.gas.case import Case
+from optimize.report.colours import HEAT, Scale
+from optimize.report.columns import for_a_page
+from optimize.report.listing import unit_for
+from optimize.report.network_map import network_map, pressure_scale
+from optimize.report.parts import Parts, add_note, parts_of
+from optimize.report.rendering import render
 from optimize.report.simulation_text import amount, part_name, screening_verdict
-from optimize.report.text import percent
-from optimize.result import Result, Status, kind_of
+from optimize.report.text import Figure, operating_figures, percent
 from optimize.studies.screening import Screening
 
 ROWS_SHOWN = 60
-CUT_OFF, SOUND = "#c9d1d9", "#ffffff"
-_WORDING = {"amount": amount, "part_name": part_name, "percent": percent}
+_WORDING = {"amount": amount, "part_name": part_name, "percent": percent, "shown": ROWS_SHOWN}
 
 
-def _map(case: Case, state: Mapping[str, Any], limits: Any) -> Map | None:
-    """Of a state, or of the bare network if there is none. The arcs of the broken `limits` are marked."""
-    tables: dict[str, Any] = {
-        table: state[table] or {part.id: {"flow": 0.0} for part in getattr(case, table)} for table in TABLES
-    }
-    pressures = {name: row.get("pressure") for name, row in tables["nodes"].items()}
-    lowest = min((pressure for pressure in pressures.values() if pressure is not None), default=0.0)
-    tables["nodes"] = {name: {"pressure": lowest if p is None else p} for name, p in pressures.items()}
-    tables["pipes"] = {
-        pipe.id: {"diameter": pipe.diameter, **tables["pipes"][pipe.id]} for pipe in case.pipes
-    }
-    blank: dict[str, Any] = dict.fromkeys(("message", "case", "problem", "method"), "")
-    drawn = network_map(case, Result(status=Status.UNKNOWN, seconds=0, cap=None, tax=None, **blank, **tables))
-    if drawn is None:
-        return None
-    broken = {(limit["kind"], limit["id"]) for limit in limits}
-    arcs = [
-        arc | {"kind": "broken"} if (kind_of(arc["table"]), arc["id"]) in broken else arc
-        for arc in drawn.arcs
-    ]
-    nodes = [
-        node
-        | {"binding": "broken" if ("node", node["id"]) in broken else None}
-        | ({"fill": CUT_OFF, "tip": f"{node['id']}: no pressure"} if pressures[node["id"]] is None else {})
-        for node in drawn.nodes
-    ]
-    return replace(drawn, nodes=nodes, arcs=arcs)
+def _marked(case: Case, state: Mapping[str, Any], limits: Iterable[Mapping[str, Any]]) -> Parts:
+    """The parts of a state, with the `limits` that they break. A supply's are marked at its node."""
+    parts = parts_of(case, state)
+    rows = parts.by_kind_and_id()
+    for limit in limits:
+        row, words = rows[limit["kind"], limit["id"]], limit["limit"].replace("cut_off", "cut off")
+        add_note(row, f"{words} by {amount(limit)}" if amount(limit) else words)
+        rows.get(("node", row.get("node", "")), row).update(ring="broken", line="broken")
+        if "failure_rate" in limit:
+            row["fails"] = max(row.get("fails", 0.0), 100 * limit["failure_rate"])
+    return parts
 
 
 def state_page(case: Case, state: Mapping[str, Any]) -> str:
-    drawn = _map(case, state, state["broken"])
+    parts = _marked(case, state, state["broken"])
+    totals = (("supply_cost", "Supply cost", "k€ a day"), ("emissions", "Emissions", "kt a day"))
     return render(
-        "state.html", title=f"{case.name}: simulation", state=state, map=drawn, shown=ROWS_SHOWN, **_WORDING
+        "state.html",
+        title=f"{case.name}: simulation",
+        state=state,
+        figures=operating_figures(state)
+        + [Figure(label, state[key], ",.3f", unit) for key, label, unit in totals if state[key]],
+        map=network_map(case, parts, pressure_scale(parts), "pressure"),
+        tables={table.name: table for table in for_a_page(parts)},
+        **_WORDING,
     )
 
 
@@ -91,25 +84,30 @@ def _spreads(case: Case, screening: Screening) -> tuple[list[dict[str, Any]], tu
 
 
 def screening_page(case: Case, screening: Screening, nominal: Mapping[str, Any]) -> str:
-    drawn = _map(case, nominal, [limit for limit in screening.limits if limit["kind"] != "node"])
-    worst = max(row["failure_rate"] for row in screening.nodes.values())
-
-    def by_failures(node: dict[str, Any]) -> dict[str, Any]:
-        row = screening.nodes[node["id"]]
-        seen = "no pressure" if row["min"] is None else f"{row['min']:.5g} to {row['max']:.5g} bar"
-        fill = colour("YlOrRd", 0.15 + 0.85 * row["failure_rate"] / worst) if row["failure_rate"] else SOUND
-        return node | {"fill": fill, "tip": f"{node['id']}: {seen}, fails in {percent(row['failure_rate'])}"}
-
+    parts = _marked(case, nominal, screening.limits)
+    at_a_limit = {row["node"] for row in parts.supplies if row.get("fails")}
+    for row in parts.nodes:
+        seen = screening.nodes[row["id"]]
+        row |= {"lowest": seen["min"], "mean": seen["mean"], "highest": seen["max"]}
+        # A node's own failures are in its colour.
+        row |= {"fails": 100 * seen["failure_rate"], "ring": "overdrawn" if row["id"] in at_a_limit else None}
+    rows = parts.by_kind_and_id()
+    for outage in screening.outages or ():
+        count = outage["passed"] + outage["failed"] + outage["unsolved"]
+        rows[outage["kind"], outage["id"]]["outage_fails"] = 100 * outage["failed"] / count
+    worst = max(row["fails"] for row in parts.nodes)
     spreads, scale = _spreads(case, screening)
     return render(
         "screening.html",
         title=f"{case.name}: screening",
         screening=screening,
         verdict=screening_verdict(screening),
-        map=drawn and replace(drawn, nodes=list(map(by_failures, drawn.nodes))),
-        worst=worst,
+        map=network_map(
+            case, parts, Scale("fails in", HEAT, 0, worst, "% of the scenarios") if worst else None, "fails"
+        ),
+        tables={table.name: table for table in for_a_page(parts)},
+        flow_unit=unit_for(parts.throughput),
         spreads=spreads,
         scale=scale,
-        shown=ROWS_SHOWN,
         **_WORDING,
     )
