@@ -35,13 +35,22 @@ class Tuning:
 
     # Walks along tangents.
     many_arcs: int = 400  # With more, they come before the polish.
-    dives: int = 8
-    dives_after_polish: int = 2  # On a small network, the MILP that follows is quick too.
-    relaxed_steps: int = 3  # Before the first dive,
-    walk_steps: int = 15  # and at most this many after each.
-    stalled_step: float = 0.7  # Steps end once they leave this share of the misfit.
-    walk_inertia: float = 0.01  # In model units: the price of changing a flow in the first step.
-    harmless_mode: float = 0.02  # A dive tries no other mode if the first adds less than this share.
+    walks: int = 8  # At most, from one start.
+    walks_after_polish: int = 2  # On a small network, the MILP that follows is quick too.
+    relaxed_steps: int = 3  # Before any mode is pulled.
+    walk_steps: int = 200
+    walk_patience: int = 25  # A walk is given up after this many steps
+    walk_gain: float = 0.99  # that leave it more than this share of its least distance from a plan.
+    # Prices in model units. Higher pulls settle the modes sooner, and on dearer plans.
+    first_pull: float = 10.0
+    pull_growth: float = 3.0
+    cost_growth: float = 30.0  # From one walk that ends on a plan to the next.
+    first_penalty: float = 10.0
+    first_inertia: float = 0.01
+    inertia_growth: float = 1.3
+    most_inertia: float = 1.0
+
+    many_candidates: int = 16  # Pipes. From this many on, expansion goes to the tree of sizing.
 
     loosest_milp_gap: float = 0.01
     milp_gap_share: float = 0.25  # Of the open gap.

@@ -24,11 +24,12 @@ class Walks:
     def _walk(self) -> TangentWalk:
         return TangentWalk(self._instance, self._modes, self._clock)
 
-    def _try(self, start: np.ndarray, allowed: np.ndarray, dives: int) -> bool:
+    def _try(self, start: np.ndarray, allowed: np.ndarray) -> bool:
         """Whether it gives a better plan. It goes on while it has none, or finds better ones."""
         standing, before = self._standing, self._standing.best
         cost = self._instance.system.program.cost
-        for point in self._walk.ends(start, allowed, dives):
+        walks = TUNING.walks if self.come_first else TUNING.walks_after_polish
+        for point in self._walk.ends(start, allowed, walks):
             best = standing.best
             standing.offer(standing.polisher.checked(point))
             if not standing.is_closed and cost @ point < best + standing.allowance:
@@ -37,8 +38,13 @@ class Walks:
                 break
         return standing.best < before
 
+    def find_modes(self, start: np.ndarray) -> None:
+        """For what is built in `start`."""
+        modes, is_on = self._modes, start[self._modes.columns] > 0.5
+        is_built = np.bincount(modes.owner, is_on & self._builds)[modes.owner] > 0
+        self._try(start, is_built == self._builds)
+
     def find_plan(self, start: np.ndarray) -> None:
         """With nothing built, if that may do; and otherwise with any candidates."""
-        dives = TUNING.dives if self.come_first else TUNING.dives_after_polish
-        if not (self._builds.any() and self._try(start, ~self._builds, dives)):
-            self._try(start, np.ones_like(self._builds), dives)
+        if not (self._builds.any() and self._try(start, ~self._builds)):
+            self._try(start, np.ones_like(self._builds))

@@ -13,6 +13,7 @@ from optimize.solvers.stopping import run_until_stopped
 
 Status = highspy.HighsModelStatus
 HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+DEVEX = 1  # The default pricing takes longer to set up from a basis than the few steps that follow.
 MANY_ENTRIES = 20_000  # With fewer, HiGHS is never busy for long without a look at the clock.
 
 
@@ -36,22 +37,26 @@ def stop_with(clock: Clock, highs: highspy.Highs) -> None:
         highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.expired))
 
 
-class WarmLp:
-    """The LP of a program, solved for one set of upper bounds after another. Its answers prove nothing."""
+class LpSequence:
+    """The LPs of programs of one shape, each started from the basis of the last. Answers prove nothing."""
 
-    def __init__(self, program: Program, clock: Clock) -> None:
-        self._highs, self._clock = loaded(replace(program, integer=np.zeros_like(program.integer))), clock
-        stop_with(clock, self._highs)
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._basis: highspy.HighsBasis | None = None
 
-    def solve(self, columns: np.ndarray, upper: np.ndarray) -> tuple[float, np.ndarray | None]:
-        """With these columns between 0 and `upper`. The value is ∞ if there is no solution."""
-        highs = self._highs
-        highs.changeColsBounds(len(columns), columns.astype(np.int32), 0 * upper, upper)
-        highs.setOptionValue("time_limit", highs.getRunTime() + self._clock.remaining)
+    def solve(self, program: Program) -> np.ndarray | None:
+        relaxed = replace(program, integer=np.zeros_like(program.integer))
+        highs = loaded(relaxed, time_limit=self._clock.remaining, simplex_dual_edge_weight_strategy=DEVEX)
+        stop_with(self._clock, highs)
+        if self._basis:
+            highs.setBasis(self._basis)
         highs.run()
         if self._clock.expired or highs.getModelStatus() != Status.kOptimal:
-            return np.inf, None
-        return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)
+            was_warm, self._basis = self._basis, None
+            is_hopeless = self._clock.expired or highs.getModelStatus() == Status.kInfeasible
+            return self.solve(program) if was_warm and not is_hopeless else None
+        self._basis = highs.getBasis()
+        return np.array(highs.getSolution().col_value)
 
 
 class _Watch:
