@@ -7,6 +7,7 @@ import numpy as np
 from optimize.clock import Clock
 from optimize.model.instance import Instance
 from optimize.search.standing import Standing
+from optimize.search.walks import Walks
 from optimize.sizing.corridors import Corridors
 from optimize.sizing.nodes import Node
 from optimize.sizing.rounding import Rounder
@@ -22,6 +23,10 @@ class Scout:
     ) -> None:
         self._instance, self._corridors, self._standing = instance, corridors, standing
         self._rounder, self._clock, self._tried = Rounder(instance, solver, clock), clock, set[bytes]()
+        self._walks, self._walked = Walks(instance, standing, clock), set[bytes]()
+        self._has_link_modes = any(
+            arc >= len(instance.task.case.conduits) for arc, _ in instance.network.model.mode
+        )
         self._seen, self._next_search = 0, 0
 
     def _weights(self, node: Node) -> np.ndarray:
@@ -52,12 +57,40 @@ class Scout:
         self._tried.add(key)
         return is_new
 
+    def _try(self, start: np.ndarray) -> None:
+        """The polish keeps the links' modes. If it finds no plan, a walk looks for others."""
+        standing, chosen = self._standing, self._instance.system.choices.chosen_at(start).tobytes()
+        found = standing.polisher.polish(start)
+        standing.offer(found)
+        if not found and self._has_link_modes and chosen not in self._walked:
+            self._walked.add(chosen)
+            self._walks.find_modes(start)
+
+    def _trim(self, bound: float) -> None:
+        """Do without one optional pipe after another, the dearest first, while the plan is poor."""
+        standing, choices, cost = (
+            self._standing,
+            self._instance.system.choices,
+            self._instance.system.program.cost,
+        )
+        waiting = choices.optional
+        while standing.incumbent and standing.best - bound > SIZING.poor_plan * abs(standing.best):
+            point = standing.incumbent.point
+            built = waiting[(choices.chosen_at(point) != choices.first)[waiting]]
+            if not len(built) or self._clock.expired:
+                return
+            starts = np.array([choices.without(point, pipe) for pipe in built[:, None]])
+            cheapest = (starts @ cost).argmin()
+            waiting = waiting[waiting != built[cheapest]]
+            if cost @ starts[cheapest] >= bound and self._is_new(starts[cheapest]):
+                self._try(starts[cheapest])
+
     def look_at(self, node: Node) -> None:
-        weights, standing = self._weights(node), self._standing
+        weights, best = self._weights(node), self._standing.best
         if (weights.max(axis=1) > NEARLY_ALL).all() and self._is_new(
             start := self._start(node, weights.argmax(axis=1))
         ):
-            standing.try_start(start)
+            self._try(start)
         self._seen += 1
         if self._seen > self._next_search:
             self._next_search = int((1 + SIZING.search_backoff) * self._seen) + SIZING.search_interval
@@ -67,12 +100,14 @@ class Scout:
                 mixed = self._rounder.mixed(self._start(node, option), freely)
                 if self._is_new(self._rounder.rounded_up(mixed), b"mixed"):
                     self._search_from(mixed)
+        if self._standing.best < best:
+            self._trim(node.bound)
 
     def _search_from(self, point: np.ndarray) -> None:
         """Each rounding is polished. Whether or not it holds, the next tangents are drawn where that ends."""
         standing, rounder = self._standing, self._rounder
         if not standing.incumbent and self._is_new(start := rounder.rounded_up(point)):
-            standing.try_start(start)
+            self._try(start)
         for _ in range(SIZING.roundings):
             ends = []
             for start in filter(

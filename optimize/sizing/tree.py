@@ -13,6 +13,7 @@ from optimize.relaxation.region import Region
 from optimize.result import Table
 from optimize.search.outcome import OnProgress, Outcome
 from optimize.search.standing import Standing
+from optimize.search.walks import Walks
 from optimize.settings import Settings
 from optimize.sizing.corridors import corridors_of
 from optimize.sizing.domain import option_ranges
@@ -89,6 +90,12 @@ def search_sizes(
     standing, system = Standing(instance, settings.gap, clock, on_progress), instance.system
     if start is not None:
         standing.try_start(instance.point_of(start))
+    if len(system.choices.optional) == len(system.choices) and not instance.task.has_running_costs:
+        # If nothing needs building, that is optimal, and the tree's first LP can be saved.
+        idle = np.zeros(instance.width).clip(system.program.lower, system.program.upper)
+        Walks(instance, standing, clock).find_modes(system.choices.without(idle, system.choices.optional))
+        if standing.is_closed:
+            return Outcome(standing.incumbent, min(standing.bound, standing.best) * instance.units.cost)
     region = Region(
         replace(system, laws=system.laws[np.arange(len(instance.network.tied), len(system.laws))])
     )

@@ -23,6 +23,7 @@ class SizingTuning:
     search_interval: int = 20
     search_backoff: float = 0.25
     least_weight: float = 0.02  # A search starts from the widest option that has more.
+    poor_plan: float = 0.05  # A new plan with a wider gap is tried without each of its optional pipes.
     roundings: int = 6  # MILPs in one search,
     rounding_seconds: float = 1.5  # each for at most this long,
     polished_roundings: int = 3  # and with this many of its solutions polished.

@@ -56,6 +56,18 @@ class Choices:
         point[self.at_least] = (1 + chosen[self.owner] - np.arange(len(self.owner))).clip(0, 1)
         return point
 
+    @cached_property
+    def optional(self) -> np.ndarray:
+        return np.flatnonzero(self.is_absent[self.first])
+
+    def without(self, point: np.ndarray, pipes: np.ndarray) -> np.ndarray:
+        """With these optional pipes unbuilt. The column of that mode comes just before their first binary."""
+        chosen = self.chosen_at(point)
+        chosen[pipes] = self.first[pipes]
+        point = self.with_chosen(point, chosen)
+        point[self.at_least[self.first[pipes] + 1] - 1] = 1
+        return point
+
     def drops_at(self, point: np.ndarray) -> np.ndarray:
         drops = self.weights_at(point) * ~self.is_absent * self.law.drop(point[self.flow[self.owner]])
         return np.bincount(self.owner, drops, len(self))
