@@ -1,6 +1,6 @@
 """The reasons that take a solve of their own. Each gets all the time that is left."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from optimize.clock import Clock
 from optimize.methods.certified import solve_certified
 from optimize.model.instance import Plan
 from optimize.reasons.binding import binding_limits, in_words, pinched_nodes
+from optimize.reasons.districts import districts
 from optimize.reasons.reason import FLOW_UNIT, Reason, figure, listed, rounded_down, rounded_up
 from optimize.reasons.tasks import least_emissions_task, relief_task, reliefs
 from optimize.search.outcome import Outcome
@@ -20,11 +21,41 @@ from optimize.task import Task
 from optimize.verify import Tolerances, verify_plan
 
 SETTINGS = Settings()  # On HiGHS, so that no licence can cost a verdict its reason.
+MANY_ARCS = 1000  # With more, the least to shed is seldom proven, and that of a part says more.
+DISTRICT_TIME = 0.1  # Of the time that is left, for each part.
 SURE = 2e-3  # With a wider gap, a figure is given as a range.
 
 
 def explain(task: Task, clock: Clock) -> Reason | Incumbent:
     """Why a task is infeasible; or a plan for it, if the search for a reason turns one up after all."""
+    nodes = flow_ranges(task.case, task.problem == "design").conflicts
+    if nodes and len(task.case.arcs) > MANY_ARCS and (local := _local_reason(task, nodes, clock)):
+        return local
+    found = _search(task, clock)
+    if nodes and isinstance(found, Reason) and found.kind == "unknown":
+        message = (
+            f"With this demand, the pressure and flow limits contradict each other around {listed(nodes)}."
+        )
+        return Reason("limits", f"{message} Check them, or lower the demand there.", nodes=nodes)
+    return found
+
+
+def _local_reason(task: Task, centre: Sequence[str], clock: Clock) -> Reason | None:
+    """The least relief of a part is a lower bound for the whole, which may have other faults too."""
+    for part in districts(task, centre):
+        relieved = solve_certified(relief_task(part), SETTINGS, clock.part(DISTRICT_TIME * clock.remaining))
+        if relieved.incumbent and relieved.bound > 0 and not _as_plan_of(part, relieved.incumbent):
+            own = _relief_reason(part, relieved.incumbent.plan, relieved, "That part")
+            place = f"the {len(part.case.nodes)} nodes around {centre[0]}"
+            message = (
+                f"There is a fault in {place}, however the rest of the network is run. {own.message} "
+                "Once that is mended, other parts may need more."
+            )
+            return replace(own, message=message, amount=None)
+    return None
+
+
+def _search(task: Task, clock: Clock) -> Reason | Incumbent:
     if task.cap is not None:
         cleanest = solve_certified(least_emissions_task(task), SETTINGS, clock)
         if cleanest.incumbent:
@@ -86,7 +117,7 @@ def _cap_reason(task: Task, plan: Plan, outcome: Outcome) -> Reason:
     return Reason("cap", message, least, _proven(outcome), binding=binding)
 
 
-def _relief_reason(task: Task, plan: Plan, outcome: Outcome) -> Reason:
+def _relief_reason(task: Task, plan: Plan, outcome: Outcome, subject: str = "The network") -> Reason:
     case, flows = task.case, plan.tables["supplies"]
     allowed = Tolerances(relief_task(task).case, plan.tables)
     used = [(relief.node, flows[relief.id]["flow"]) for relief in reliefs(case)]
@@ -103,13 +134,13 @@ def _relief_reason(task: Task, plan: Plan, outcome: Outcome) -> Reason:
     total = rounded_up(plan.objective)
     amount = f"{_amount(total, outcome)} {FLOW_UNIT}"
     if not curtailed:
-        message = f"The network cannot carry the demand: the least to shed is {amount}, {where_shed}."
+        message = f"{subject} cannot carry the demand: the least to shed is {amount}, {where_shed}."
     elif not shed:
-        message = f"The network cannot take the supplies' minimums.{_minimums(case, curtailed)}"
+        message = f"{subject} cannot take the supplies' minimums.{_minimums(case, curtailed)}"
         message += f" The least to curtail is {amount}, {where_curtailed}."
     else:
         message = (
-            f"The network cannot carry all that is forced in and out: shed {where_shed}, and curtail "
+            f"{subject} cannot carry all that is forced in and out: shed {where_shed}, and curtail "
             f"{where_curtailed}. Together, the least is {amount}.{_minimums(case, curtailed)}"
         )
     if task.cap is not None:
