@@ -45,7 +45,7 @@ class Scale:
 
     @property
     def ends(self) -> list[str]:
-        decimals = decimals_for([self.high - self.low or self.high], 3)
+        decimals = min(decimals_for([self.high - self.low or self.high], 3), 6)
         return [f"{end:,.{decimals}f}" if end else "0" for end in (self.low, self.high)]
 
     def colour(self, value: float) -> str:

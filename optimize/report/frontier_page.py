@@ -57,6 +57,7 @@ def frontier_page(points: Sequence[Result]) -> str:
         "frontier.html",
         title=f"{heading(points[0])}: cost against emissions",
         points=points,
+        emissions_form=f"{{:,.{max(decimals, 2)}f}}",
         is_priced=any(point.objective for point in points),
         cost=chart("objective", "least cost under the cap", "k€ a day"),
         price=chart("carbon_price", "saving from one more tonne", "€/t"),

@@ -164,7 +164,7 @@ def _arcs(parts: Parts, points: Mapping[str, complex], radius: float) -> list[di
                 "curve": [round(v, 3) for point in (start, bend, end) for v in (point.real, point.imag)],
                 "direction": 0 if is_idle or flow is None else 1 if flow > 0 else -1,
                 "width": round(max(width, 4.0) if line in (*ALARMS, "route") else width, 1),
-                "idle": is_idle,
+                "idle": is_idle and line != "unbuilt",
                 "line": line,
             }
     return [drawn[at] for at in range(len(drawn))]

@@ -56,11 +56,13 @@ def _row(table: str, part: Component, states: Mapping[str, Any]) -> dict[str, An
 def _arc_row(table: str, arc: Arc, states: Mapping[str, Any], pressures: Mapping[str, Any]) -> dict[str, Any]:
     row = _row(table, arc, states)
     before, after, stated = pressures[arc.source], pressures[arc.target], getattr(arc, "diameter", None)
+    if getattr(arc, "is_planned", False):  # Until it gets a size, it has that of its widest option.
+        stated, row["diameter"] = None, row["diameter"] if row.get("size") else None
     return row | {
         "kind": kind_of(table).replace("_", " "),
         "p_from": before,
         "p_to": after,
-        "drop": None if before is None or after is None else before - after,
+        "drop": None if before is None or after is None or row.get("built") is False else before - after,
         "stated_diameter": stated if row.get("diameter") != stated else None,
         "mode": {True: row.get("mode") or "built", False: "unbuilt", None: row.get("mode")}[row.get("built")],
         **{key: row.get(key) or None for key in ("p_min", "inlet_p_min", "outlet_p_min", "fuel")},

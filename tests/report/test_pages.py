@@ -180,6 +180,15 @@ def test_the_frontier_stacks_its_supplies(browser):
     assert page.each("section:has(svg)", "e.querySelectorAll('.legend span').length") == [1, 1, 2]
 
 
+def test_the_plans_of_a_small_frontier_can_be_told_apart(browser):
+    write_frontier(Path("out"), frontier(two_towns(demand=0.002), points=3), {})
+    assert browser.open("out/frontier.html").each("#points td:nth-child(2)") == [
+        "0.00600",
+        "0.00400",
+        "0.00200",
+    ]
+
+
 def test_a_frontier_of_many_supplies_pools_the_steadiest(browser):
     supplies = tuple(Supply(f"s{at}", "b", 0.0, 1.0, 10.0 + at, 3.0 - at / 10) for at in range(20))
     write_frontier(Path("out"), frontier(two_towns(supplies=supplies), points=2), {})

@@ -13,7 +13,7 @@ import pytest
 
 from icnn_gpu import load_case, save_case
 from icnn_gpu.errors import InputError
-from icnn_gpu.gas.components import Pipe
+from icnn_gpu.gas.components import Pipe, Size
 from optimize.report.listing import Column
 from tests.builders import two_towns
 from tests.report.cases import AS_SHOWN, AWKWARD_NAMES, chain, throttled, without_costs, written
@@ -62,6 +62,14 @@ def test_a_station_has_its_own_limits():
 )
 def test_a_small_flow_never_passes_for_zero_and_noise_does(value, text):
     assert Column("flow", "flow", "million m³ a day", 3).text(value) == text
+
+
+def test_a_pipe_that_is_not_laid_has_no_diameter_and_no_drop():
+    loop = Pipe("loop", "a", "b", length=10.0, sizing="optional")
+    case = two_towns([*two_towns().pipes, loop], sizes=(Size("dear", 500.0, 100.0),))
+    row = records(sheets(written(case, problem="sizing"))["pipes"])[1]
+    assert (row["mode"], row["drop [bar]"], row["length [km]"]) == ("unbuilt", None, 10)
+    assert not any("diameter" in title for title in row)
 
 
 def test_names_stay_text():
