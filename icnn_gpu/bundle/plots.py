@@ -35,12 +35,13 @@ def plot_fits(bundle: Bundle, path: str | Path, count: int = 4) -> None:
         :count
     ]
     columns = max(len(worst), 1)
-    figure = Figure(figsize=(3.6 * columns, 5.6), layout="constrained")
+    figure = Figure(figsize=(3.6 * columns, 6.4), layout="constrained")
     axes = figure.subplots(2, columns, sharex="col", squeeze=False)
     for column, index in enumerate(worst):
         (_draw if shares is None else _draw_readings)(bundle, int(index), axes[0, column], axes[1, column])
-        for panel in axes[:, column]:
-            _add_legend(panel)
+        _add_legend(axes[0, column])
+        # Errors fill their panel, so their legend goes below it.
+        _add_legend(axes[1, column], loc="upper center", bbox_to_anchor=(0.5, -0.25))
     labels = "surrogate", "law − surrogate" if bundle.certified else "value − surrogate"
     for row, label in enumerate(labels if shares is None else ("drop (bar²)", "reading − fit")):
         axes[row, 0].set_ylabel(label)
@@ -76,8 +77,8 @@ def _draw(bundle: Bundle, index: int, fit: "Axes", error: "Axes") -> None:
     )
 
 
-def _add_legend(axes: "Axes") -> None:
-    for text in axes.legend(fontsize="small", framealpha=0.8).get_texts():
+def _add_legend(axes: "Axes", **place: Any) -> None:
+    for text in axes.legend(fontsize="small", framealpha=0.8, **place).get_texts():
         text.set_parse_math(False)
 
 
