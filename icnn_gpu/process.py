@@ -1,6 +1,7 @@
 """The start and the end of a process that runs nothing but one command."""
 
 import gc
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -26,9 +27,11 @@ def heavy_imports() -> Iterator[None]:
     if not (_is_command and gc.isenabled()):
         yield
         return
+    loaded = len(sys.modules)
     gc.disable()
     try:
         yield
     finally:
-        gc.freeze()
+        if len(sys.modules) > loaded:  # Or each trial of a sweep would freeze the last one's garbage.
+            gc.freeze()
         gc.enable()

@@ -126,7 +126,7 @@ def test_usage_names_the_way_it_was_started(run, words, usage):
 @pytest.mark.parametrize("is_command", [False, True])
 def test_the_collector_rests_only_during_a_command_s_imports(monkeypatch, is_command):
     monkeypatch.setattr(process, "_is_command", is_command)
+    frozen = gc.get_freeze_count()
     with process.heavy_imports():
         assert gc.isenabled() != is_command
-    gc.unfreeze()
-    assert gc.isenabled()
+    assert (gc.isenabled(), gc.get_freeze_count()) == (True, frozen)  # Nothing was imported.
