@@ -13,7 +13,6 @@ NODE_NOTES = {
     "shortfall": "island lacks gas",
     "surplus": "island has too much gas",
     "limits": "limits conflict",
-    "bottleneck": "behind the bottleneck",
 }
 
 

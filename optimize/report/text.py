@@ -90,15 +90,17 @@ def operating_figures(tables: Mapping[str, Any]) -> list[Figure]:
 
 def _reason_figures(case: Case, result: Result) -> list[Figure]:
     reason = result.reason or {}
-    if reason.get("kind") == "bottleneck":
-        return [Figure("Blocked, at least", reason["at_least"], ".5g", FLOW)]
-    if reason.get("amount") is None or reason.get("kind") not in REASON_FIGURES:
+    is_enough = reason.get("amount") is not None
+    amount = reason.get("amount" if is_enough else "at_least")
+    if amount is None or reason.get("kind") not in REASON_FIGURES:
         return []
     label, unit = REASON_FIGURES[reason["kind"]]
     label += " and curtail" * bool(reason.get("shed") and reason.get("curtailed"))
     demand = sum(max(node.demand, 0.0) for node in case.nodes) + sum(max(d.min, 0.0) for d in case.demands)
     return [
-        Figure(label, reason["amount"], ".7g", unit),
+        Figure(label, amount, ".7g", unit)
+        if is_enough
+        else Figure(f"{label}, at least", amount, ".4g", unit),
         *[Figure("Firm demand", demand, ".5g", FLOW)] * (unit == FLOW),
     ]
 

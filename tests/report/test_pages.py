@@ -146,14 +146,14 @@ def test_any_other_reason_still_gets_the_network(browser, reason, marks):
     assert page.each("#nodes td:first-child") == ["a", "b"]
 
 
-def test_the_arcs_of_a_bottleneck_and_the_nodes_behind_them(browser):
+def test_an_arc_at_its_limit_and_an_amount_that_is_only_a_lower_bound(browser):
     limit = {"kind": "pipe", "id": "p", "limit": "flow_max", "value": 3.0}
-    reason = {"kind": "bottleneck", "amount": None, "at_least": 7.0, "nodes": ["b"], "binding": [limit]}
+    reason = {"kind": "shedding", "amount": None, "at_least": 7.0, "shed": {"b": 7.0}, "binding": [limit]}
     page = browser.open(written(throttled(), replace(solve(throttled()), reason=reason)) / "report.html")
-    assert page.each("#bottleneck td:last-child") == ["behind the bottleneck", "at flow_max 3"]
-    assert (page.each(".lines path", "e.classList[0]"), page.each("#verdict b")) == (
+    assert page.each("#bottleneck td:last-child") == ["", "at flow_max 3"]
+    assert (page.each(".lines path", "e.classList[0]"), page.each("#verdict div")[0]) == (
         ["binding"],
-        ["7 million m³ a day"],
+        "To shed, at least7 million m³ a day",
     )
 
 
