@@ -82,6 +82,13 @@ def test_a_first_solve_imports_little_and_leaves_nothing(launch):
     assert not list(Path().iterdir())
 
 
+def test_a_default_training_needs_no_numba_and_leaves_only_its_wandb_run(launch):
+    elsewhere = {f"WANDB_{kind}_DIR": os.environ["ICNN_GPU_CACHE"] for kind in ("DATA", "CACHE", "CONFIG")}
+    ended = launch("train --case belgium-meshed", "-Ximporttime", **elsewhere)
+    assert imported(ended) & {"lightning", "numba", "pyomo", "optuna"} == {"lightning"}
+    assert [path.name for path in Path().iterdir()] == ["wandb"]
+
+
 def test_pyomo_still_finds_all_of_scipy_after_a_quick_start():
     program = """
 from optimize.commands.loading import load_command

@@ -29,7 +29,7 @@ from icnn_gpu.nets.samples import Samples
 # Numbers in a chunk's tensors: near the cache's size on a CPU, and enough to fill a GPU.
 CHUNK_NUMBERS = {"cpu": 2**21, "cuda": 2**27}
 KEPT_NUMBERS = 2**24  # A round that takes no more in all leaves its samples to the next.
-FEW_EVALUATIONS = 2**21  # Neurons × points, which torch evaluates sooner than a compiled kernel has loaded.
+FEW_EVALUATIONS = 2**19  # Neurons × points. Torch takes a tenth of the time that Numba needs to load.
 State = dict[str, Tensor]
 
 
