@@ -43,6 +43,8 @@ class Directions:
             self._highs.run()
             if (status := self._highs.getModelStatus()) in (Status.kOptimal, Status.kInfeasible):
                 break
+            # HiGHS's own scaling can make it call a bounded LP unbounded. The rows are scaled already.
+            self._highs.setOptionValue("simplex_scale_strategy", 0)
             self._highs.clearSolver()
         return status
 
