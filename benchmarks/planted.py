@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
@@ -13,6 +14,7 @@ from benchmarks.common import machine
 from optimize.settings import METHODS
 from tests.planted.catalogue import with_catalogue
 from tests.planted.judge import bundle_for, differences, false_claims, solved
+from tests.planted.large import as_if_large
 from tests.planted.network import PROBLEMS, planted_network
 from tests.planted.other_laws import under_another_law
 from tests.planted.power import with_power
@@ -31,14 +33,15 @@ class Trial:
 
 
 def trial(
-    seed: int, method: str, time_limit: float, laws: bool, power: bool, sizes: bool, twice: bool
+    seed: int, method: str, time_limit: float, laws: bool, power: bool, sizes: bool, twice: bool, large: bool
 ) -> Trial:
     planted = varied(planted_network(seed), seed)
     planted = under_another_law(planted, seed) if laws else planted
     planted = with_power(planted, seed) if power else planted
     planted = with_catalogue(planted, seed) if sizes and planted.is_feasible else planted
     bundle = bundle_for(planted) if method == "icnn" else None
-    result = solved(planted, bundle, method=method, time_limit=time_limit)
+    with as_if_large() if large else nullcontext():
+        result = solved(planted, bundle, method=method, time_limit=time_limit)
     status, claims = str(result.status), false_claims(planted, result)
     if twice:
         whole = solved(planted, bundle, method=method, time_limit=time_limit, reduction=False)
@@ -57,6 +60,7 @@ def main() -> int:
     parser.add_argument("--power", action="store_true", help="compressor power, and values on demands")
     parser.add_argument("--sizes", action="store_true", help="pipes from a catalogue, and no design problem")
     parser.add_argument("--twice", action="store_true", help="also without the reduction, and compare")
+    parser.add_argument("--large", action="store_true", help="solve each the way that large networks are")
     parser.add_argument("--time-limit", type=float, default=20, help="of a solve (default: %(default)s)")
     chosen = parser.parse_args()
     if min(chosen.count, chosen.workers) < 1:
@@ -65,7 +69,8 @@ def main() -> int:
     statuses: Counter[str] = Counter()
     false, seconds = 0, 0.0
     options = {
-        name: getattr(chosen, name) for name in ("method", "time_limit", "laws", "power", "sizes", "twice")
+        name: getattr(chosen, name)
+        for name in ("method", "time_limit", "laws", "power", "sizes", "twice", "large")
     }
     run, has_design = partial(trial, **options), not (chosen.laws or chosen.sizes)
     seeds = (s for s in count(chosen.first_seed) if has_design or PROBLEMS[s % len(PROBLEMS)] != "design")

@@ -17,7 +17,11 @@ class Tuning:
     widening: float = 10.0
     least_looseness: float = 1e-6  # In model units. A tighter law is never worth an LP.
     worthwhile_bound: float = 0.1  # A bound is left alone if an LP solution came within this share of it.
-    batch: int = 30  # Columns between two rebuilds of the relaxation.
+    batch: int = 30  # Columns of each part between two rebuilds of the relaxation,
+    batch_share: float = 0.2  # or this share of its laws.
+    lane: int = 15  # Columns that one thread tightens,
+    lane_entries: int = 2000  # if the LP has this many entries. A smaller one is over before a thread pays.
+    part_nodes: int = 80  # At least, in a part that is split off at a bridge.
     stalled: float = 0.2  # Tightening has stalled if a round shrinks the ranges by a smaller share,
     worthy_progress: float = 0.15  # and closes less than this share of the open gap.
     no_shrinkage: float = 1e-3  # With less, it is stuck.

@@ -7,7 +7,7 @@ import pytest
 from tests.builders import ROOT
 
 SOLVERS = {"pyomo", "highspy", "casadi", "pyscipopt", "gurobipy", "cvxpy", "cvxpylayers"}
-ROOMS = ("solvers", "model", "relaxation", "search", "sizing", "methods")
+ROOMS = ("solvers", "model", "relaxation", "search", "sizing", "reduction", "methods")
 DOCTOR = [f"optimize/doctor/{name}.py" for name in ("benchmark", "devices", "hardware", "kernels")]
 USES_TORCH = {
     "torch",

@@ -16,6 +16,7 @@ from optimize.methods.certified import solve_certified
 from optimize.model.instance import Instance, Plan
 from optimize.model.parallel import with_parallel_laws
 from optimize.model.surrogates import SurrogateProblem
+from optimize.relaxation.parts import Parts
 from optimize.relaxation.region import Region
 from optimize.relaxation.tightening import Prober, Round
 from optimize.search.outcome import OnProgress, Outcome
@@ -139,14 +140,15 @@ class _SurrogateMilp:
     def _below(self, cutoff: float) -> Answer:
         """The full MILP, over the ranges that tightening leaves of all solutions below the cutoff."""
         region = Region(with_parallel_laws(self.instance.system, self.instance.network))
+        parts = Parts(self.instance)
         budget, shrinkage = self._clock.part(TIGHTENING_TIME * self._clock.remaining), 1.0
         while shrinkage > TUNING.stalled / 4 and not (region.is_empty or budget.expired):
-            tightening = Round(region)
+            tightening = Round(region, parts)
             for batch in tightening:
                 if not (region.is_empty or budget.expired):
                     prober = Prober(region, cutoff, budget)
                     prober.least_cost(self._settings.gap)
-                    prober.tighten(batch)
+                    prober.tighten(batch, parts)
             shrinkage = tightening.shrinkage
         if region.is_empty:
             return Answer(np.inf, finished=True)

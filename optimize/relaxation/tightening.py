@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from optimize.clock import Clock
+from optimize.relaxation.parts import SPANNING, Parts
+from optimize.relaxation.probing import Probe, limits_of
 from optimize.relaxation.region import NARROWEST, Region
 from optimize.relaxation.relaxation import Relaxation
 from optimize.solvers.linear import LinearProgram, Minimum
@@ -19,18 +21,14 @@ class Prober:
         self._relaxation = Relaxation(region, split=False)
         self._program = self._relaxation.program
         self._lp = LinearProgram(self._program.with_cutoff(cutoff), clock)
-        self._lowest, self._highest = self._program.upper.copy(), self._program.lower.copy()
-        self._point = self._program.lower
+        self._cutoff = cutoff
+        self._seen: list[np.ndarray] = []
 
     def _minimize(self, cost: np.ndarray) -> Minimum:
         minimum = self._lp.minimize(cost)
         self._region.is_empty |= minimum.bound == np.inf
         if minimum.point is not None:
-            self._point = minimum.point
-            self._lowest, self._highest = (
-                np.minimum(self._lowest, self._point),
-                np.maximum(self._highest, self._point),
-            )
+            self._seen.append(minimum.point)
         return minimum
 
     def least_cost(self, precision: float) -> Minimum:
@@ -50,28 +48,39 @@ class Prober:
                 break
         return minimum
 
-    def tighten(self, columns: np.ndarray) -> None:
-        """The bound nearest to the last solution goes next, since it takes the fewest pivots."""
-        region, program = self._region, self._program
-        column, sign = np.tile(columns, 2), np.repeat([1.0, -1.0], len(columns))
-        edge = np.append(program.lower[columns], program.upper[columns])
-        width = (program.upper - program.lower)[column] + 1e-12
-        waiting, found = np.ones(len(column), dtype=bool), edge.copy()
-        while not region.is_empty and not self._clock.expired:
-            waiting &= (
-                sign * (np.append(self._lowest[columns], self._highest[columns]) - edge)
-                > TUNING.worthwhile_bound * width
-            )
-            if not waiting.any():
-                break
-            next_one = np.where(waiting, np.abs(self._point[column] - edge) / width, np.inf).argmin()
-            cost = np.zeros(program.width)
-            cost[column[next_one]], waiting[next_one] = sign[next_one], False
-            bound = self._minimize(cost).bound
-            if np.isfinite(bound):
-                found[next_one] = sign[next_one] * bound
-        region.narrow(columns, *np.split(found, 2))
+    def tighten(self, columns: np.ndarray, parts: Parts) -> None:
+        """Call `least_cost` first: its solution is the start, and its prices stand for the other parts."""
+        region = self._region
+        if region.is_empty or not len(columns):
+            return
+        probes = self._by_part(columns, parts) if parts.count > 1 else self._in_lanes(columns)
+        for (own, _), limits in zip(
+            probes, limits_of([probe for _, probe in probes], self._clock), strict=True
+        ):
+            if limits is None:
+                region.is_empty = True
+            else:
+                region.narrow(own, *limits)
         region.propagate()
+
+    def _values(self, columns: np.ndarray) -> np.ndarray:
+        return np.reshape([point[columns] for point in self._seen], (-1, len(columns)))
+
+    def _in_lanes(self, columns: np.ndarray) -> list[tuple[np.ndarray, Probe]]:
+        """Neighbours stay together, since one's solution often settles the other's bound."""
+        is_large = self._program.matrix.nnz >= TUNING.lane_entries
+        lanes = np.array_split(np.sort(columns), -(-len(columns) // TUNING.lane) if is_large else 1)
+        lps = [self._lp, *(self._lp.copy() for _ in lanes[1:])]
+        return [(own, Probe(lp, own, self._values(own))) for own, lp in zip(lanes, lps, strict=True)]
+
+    def _by_part(self, columns: np.ndarray, parts: Parts) -> list[tuple[np.ndarray, Probe]]:
+        part, probes = parts.of_columns(self._program), []
+        for number in np.unique(part[columns]):
+            own = columns[part[columns] == number]
+            program, kept = self._lp.around(part == number, self._cutoff, SPANNING)
+            probe = Probe(LinearProgram(program, self._clock), np.searchsorted(kept, own), self._values(own))
+            probes.append((own, probe))
+        return probes
 
 
 def _targets(region: Region, harmless: float) -> np.ndarray:
@@ -103,13 +112,18 @@ def _targets(region: Region, harmless: float) -> np.ndarray:
 class Round:
     """One pass over the flows worth tightening, in batches. Each round takes in laws that are less loose."""
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: Region, parts: Parts) -> None:
         region.rounds += 1
         self._region, self._columns = region, _targets(region, TUNING.widening ** -(1 + region.rounds))
         self._widths = (region.upper - region.lower)[self._columns]
+        self._part = parts.of_columns(region.system.program)[self._columns]
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        return iter(np.array_split(self._columns, len(self._columns) // TUNING.batch + 1))
+        """Each batch has some columns of every part."""
+        by_part = [self._columns[self._part == number] for number in range(self._part.max(initial=0) + 1)]
+        size = max(TUNING.batch, TUNING.batch_share * len(self._region.system.laws) / len(by_part))
+        count = int(max(map(len, by_part)) // size) + 1
+        return map(np.concatenate, zip(*(np.array_split(own, count) for own in by_part), strict=True))
 
     @property
     def shrinkage(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from optimize.clock import Clock
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
+from optimize.relaxation.parts import Parts
 from optimize.relaxation.region import Marks, Region
 from optimize.relaxation.tightening import Prober, Round
 from optimize.result import Table
@@ -29,7 +30,7 @@ class _Search:
         self._region = Region(with_parallel_laws(instance.system, instance.network))
         self._restarts = Restarts(instance, self.standing, self._region, clock)
         self._lp_use = np.zeros(instance.width)  # The most of each column that any LP solution has had.
-        self._walks = Walks(instance, standing, clock)
+        self._walks, self._parts = Walks(instance, standing, clock), Parts(instance)
         self._unused_prober: Prober | None = None
 
     def run(self, branch: Branch, until_first_plan: bool, is_leaf: bool) -> None:
@@ -58,10 +59,10 @@ class _Search:
                 self._unused_prober = None
                 if is_over() or not is_leaf or (not self._restarts.try_others(is_stuck) and is_stuck):
                     break
-            open_gap, tightening = standing.best - standing.bound, Round(self._region)
+            open_gap, tightening = standing.best - standing.bound, Round(self._region, self._parts)
             for batch in tightening:
                 if not is_over():
-                    (self._unused_prober or self._solve_lp()).tighten(batch)
+                    (self._unused_prober or self._solve_lp()).tighten(batch, self._parts)
                     self._unused_prober = None
             if not is_over():
                 self._solve_lp(polish=True)

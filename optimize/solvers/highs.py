@@ -17,11 +17,23 @@ DEVEX = 1  # The default pricing takes longer to set up from a basis than the fe
 MANY_ENTRIES = 20_000  # With fewer, HiGHS is never busy for long without a look at the clock.
 
 
-def loaded(program: Program, **options: object) -> highspy.Highs:
+def _empty(**options: object) -> highspy.Highs:
     highs = highspy.Highs()
     for name, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(name, value)
-    matrix = program.matrix
+    return highs
+
+
+def duplicate(original: highspy.Highs, **options: object) -> highspy.Highs:
+    highs = _empty(**options)
+    highs.passModel(original.getLp())
+    if (basis := original.getBasis()).valid:
+        highs.setBasis(basis)
+    return highs
+
+
+def loaded(program: Program, **options: object) -> highspy.Highs:
+    highs, matrix = _empty(**options), program.matrix
     highs.passModel(
         *(program.width, matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, 0.0),
         *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
