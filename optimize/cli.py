@@ -12,7 +12,7 @@ from icnn_gpu.gas.physics import FRICTIONS
 from icnn_gpu.process import run_as_process
 from optimize.commands.loading import load_command
 from optimize.result import FORMAT_VERSION
-from optimize.settings import FORMULATIONS, METHODS, PROBLEMS, SOLVERS, Settings
+from optimize.settings import FORMULATIONS, METHODS, PROBLEMS, SOLVERS, Settings, usable_cores
 from optimize.solvers.stopping import is_any_left_running
 
 PROGRAM = "python -m optimize"
@@ -77,7 +77,6 @@ def _add_planning(parser: argparse.ArgumentParser, many: bool = False) -> None:
 
 
 def _add_method_options(parser: argparse.ArgumentParser, starts: int) -> None:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     parser.add_argument(
         "--formulation", choices=FORMULATIONS, default=Settings.formulation, help="of icnn" + DEFAULT
     )
@@ -94,7 +93,7 @@ def _add_method_options(parser: argparse.ArgumentParser, starts: int) -> None:
     parser.add_argument(
         "--workers",
         type=int,
-        default=cores,
+        default=usable_cores(),
         metavar="N",
         help="processes for starts or nominations (default: all cores)",
     )

@@ -1,5 +1,6 @@
 """How to plan. This module imports nothing heavy, because `--help` reads it."""
 
+import os
 from dataclasses import dataclass
 
 from icnn_gpu.errors import InputError
@@ -10,6 +11,10 @@ METHODS = ("certified", "icnn", "miqp", "ipopt", "global")
 FORMULATIONS = ("incremental", "kkt")
 SOLVERS = ("highs", "scip", "gurobi")
 SMALLEST_GAP = 1e-7  # Below this, the solvers' own tolerances would decide the outcome.
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:

@@ -6,19 +6,18 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Tuning:
     # Tangents on each piece, evenly spaced. More make the LPs and the MILPs slower than they make them tight.
-    lp_tangents: int = 3
+    lp_tangents: int = 2
     milp_tangents: int = 7
     separation_rounds: int = 12  # Of adding tangents to one LP.
     lp_violation: float = 1e-4  # In model units: an LP gets no tangent for less.
-    lp_precision: float = 1 / 30  # Of the open gap: separation stops once a round gains less.
+    lp_precision: float = 0.1  # Of the open gap: separation stops once a round gains less.
     planless_precision: float = 1e-3  # The same in model units, while there is no gap.
 
     # Tightening takes in laws that are this many times less loose in each round, from a hundredth on.
     widening: float = 10.0
     least_looseness: float = 1e-6  # In model units. A tighter law is never worth an LP.
     worthwhile_bound: float = 0.1  # A bound is left alone if an LP solution came within this share of it.
-    batch: int = 30  # Columns of each part between two rebuilds of the relaxation,
-    batch_share: float = 0.2  # or this share of its laws.
+    batch: int = 120  # Columns of each part between two rebuilds of the relaxation.
     lane: int = 15  # Columns that one thread tightens,
     lane_entries: int = 2000  # if the LP has this many entries. A smaller one is over before a thread pays.
     part_nodes: int = 80  # At least, in a part that is split off at a bridge.

@@ -1,6 +1,5 @@
 """The least and the most that some columns can be in an LP."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimize.clock import Clock
+from optimize.settings import usable_cores
 from optimize.solvers.linear import LinearProgram
 from optimize.tuning import TUNING
 
@@ -44,10 +44,6 @@ class Probe:
                 last = minimum.point[columns]
                 waiting &= sign * (last - edge) > TUNING.worthwhile_bound * width
         return found
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def limits_of(probes: Sequence[Probe], clock: Clock) -> list[np.ndarray | None]:

@@ -121,8 +121,7 @@ class Round:
     def __iter__(self) -> Iterator[np.ndarray]:
         """Each batch has some columns of every part."""
         by_part = [self._columns[self._part == number] for number in range(self._part.max(initial=0) + 1)]
-        size = max(TUNING.batch, TUNING.batch_share * len(self._region.system.laws) / len(by_part))
-        count = int(max(map(len, by_part)) // size) + 1
+        count = max(map(len, by_part)) // TUNING.batch + 1
         return map(np.concatenate, zip(*(np.array_split(own, count) for own in by_part), strict=True))
 
     @property
