@@ -1,7 +1,7 @@
 """The same networks embedded by OMLT, by kkt and by incremental. Run: python -m benchmarks.embeddings
 
 OMLT comes with `pip install ".[benchmarks]"`. The bare rows give each formulation the same ranges and
-nothing else. The others are `--method icnn`, which adds range tightening and a MIP start.
+nothing else. The others are `--method icnn`, which first narrows the ranges by the certified loop.
 """
 
 import logging
@@ -23,7 +23,7 @@ from optimize.solvers.milp import solve_milp
 from optimize.solvers.program import compile_model
 from optimize.task import Task
 
-LIMIT = 60.0
+LIMIT = 20.0
 
 
 def omlt_model(instance: Instance, problem: SurrogateProblem, bundle: Bundle) -> pyo.ConcreteModel:

@@ -1,6 +1,7 @@
 """The certified method beside SCIP on the exact model. Run: python -m benchmarks.solving [GROUP ...]"""
 
 import argparse
+import resource
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,7 +10,12 @@ from icnn_gpu import load_case
 from icnn_gpu.console import format_table
 from optimize import Result, Settings, solve
 
-GROUPS = ("operation", "design", "large", "nominations", "expansion", "hard-expansion", "power", "sizing")
+LIMITS = {  # Of each group, in seconds.
+    **dict.fromkeys(("operation", "design", "large", "nominations", "expansion", "power", "sizing"), 60),
+    **dict.fromkeys(("582-nominations", "national"), 100),
+}
+GROUPS = tuple(LIMITS)
+EXPANSIONS = ("A1", "A2", "case-6-ne", *(f"gaslib-40-E-{n}" for n in (5, 25, 100, 150)), "gaslib-135-F-25")
 SIZING_CAPS = {
     "two-loop": None,
     "hanoi": None,
@@ -17,6 +23,7 @@ SIZING_CAPS = {
     "belgium-meshed-new": 60,
     "gaslib-40-new": 112,
 }
+GOOD_PLAN = 0.002
 Run = tuple[Path | str, str, float | None]
 
 
@@ -33,11 +40,24 @@ def runs_of(group: str, shared: Path) -> Iterator[Run]:
     elif group == "sizing":
         yield from ((shared / "cases" / name, group, cap) for name, cap in SIZING_CAPS.items())
     elif group == "nominations":
-        yield from ((scenario, "operation", None) for scenario in sorted(shared.glob("data/gaslib/*/*.scn")))
+        for size in (11, 24, 40, 134, 135, 582):
+            yield from _nominations(shared, f"GasLib-{size}")
+    elif group == "582-nominations":
+        yield from _nominations(shared, "GasLib-582-nominations")
+    elif group == "national":
+        yield shared / "cases/gaslib-135-tenfold", "operation", 1980
+        yield from (run for size in (2607, 4197) for run in _nominations(shared, f"GasLib-{size}"))
+        yield from _expansions(shared, "gaslib-582-G-5", "gaslib-135-F-50")
     else:
-        easy = ("A1", "A2", "case-6-ne", "gaslib-40-E-5", "gaslib-40-E-25", "gaslib-40-E-150")
-        for name in easy if group == "expansion" else ("gaslib-40-E-100", "gaslib-135-F-25"):
-            yield shared / f"data/matgas/{name}.m", "expansion", None
+        yield from _expansions(shared, *EXPANSIONS)
+
+
+def _nominations(shared: Path, folder: str) -> list[Run]:
+    return [(path, "operation", None) for path in sorted(shared.glob(f"data/gaslib/{folder}/*.scn"))]
+
+
+def _expansions(shared: Path, *names: str) -> list[Run]:
+    return [(shared / f"data/matgas/{name}.m", "expansion", None) for name in names]
 
 
 def is_proven(result: Result) -> bool:
@@ -50,14 +70,24 @@ def ending(result: Result) -> str:
     )
 
 
+def first_plans(result: Result) -> str:
+    """The peak of memory is the process's so far, so only the first case's is its own."""
+    plans = [step for step in result.history if step.objective is not None]
+    good = [step for step in plans if step.objective <= plans[-1].objective * (1 + GOOD_PLAN)]
+    peak = f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB"
+    if not plans:
+        return f"{result.message} {peak}"
+    return f"first plan at {plans[0].seconds:.1f} s, within {GOOD_PLAN:.1%} of the last at {good[0].seconds:.1f} s, {peak}"
+
+
 def run_group(group: str, shared: Path) -> None:
-    limit, rows, totals = 300 if group == "hard-expansion" else 60, [], [0.0, 0.0]
+    limit, rows, totals = LIMITS[group], [], [0.0, 0.0]
     for source, problem, cap in runs_of(group, shared):
         case = load_case(source)
-        ours, scip = (
-            solve(case, problem=problem, cap=cap, settings=Settings(method=method, time_limit=limit))
-            for method in ("certified", "global")
-        )
+        ours = solve(case, problem=problem, cap=cap, settings=Settings(time_limit=limit))
+        if group == "national":
+            print(f"{Path(source).stem}: {first_plans(ours)}", flush=True)
+        scip = solve(case, problem=problem, cap=cap, settings=Settings(method="global", time_limit=limit))
         seconds = [result.seconds if is_proven(result) else limit for result in (ours, scip)]
         totals = [total + more for total, more in zip(totals, seconds, strict=True)]
         row = [Path(source).stem, problem, cap, ours.objective, ours.bound, ending(ours), f"{seconds[0]:.2f}"]
