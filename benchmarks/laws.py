@@ -10,7 +10,7 @@ from benchmarks.common import machine, shared_folder
 from icnn_gpu import Case, FitOptions, fit_case, load_case
 from icnn_gpu.console import format_table
 from optimize import Result, Settings, solve
-from tests.readings.fouled import TRUE_OPTIMA, missed_pressure, rows_of, with_outliers, write_rows
+from tests.icnn_gpu.readings.fouled import TRUE_OPTIMA, missed_pressure, rows_of, with_outliers, write_rows
 
 REAL = (("belgium-meshed", None), ("belgium-meshed", 60), ("gaslib-40", 112), ("gaslib-135", 198))
 OUTLIERS, NEURONS, REPEATS = 0.02, 127, 2

@@ -77,7 +77,8 @@ def first_plans(result: Result) -> str:
     peak = f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB"
     if not plans:
         return f"{result.message} {peak}"
-    return f"first plan at {plans[0].seconds:.1f} s, within {GOOD_PLAN:.1%} of the last at {good[0].seconds:.1f} s, {peak}"
+    times = f"first plan at {plans[0].seconds:.1f} s, within {GOOD_PLAN:.1%} at {good[0].seconds:.1f} s"
+    return f"{times}, {peak}"
 
 
 def run_group(group: str, shared: Path) -> None:

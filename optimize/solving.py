@@ -13,9 +13,9 @@ from icnn_gpu.gas.case import ARC_TABLES, Case
 from icnn_gpu.gas.catalogue import SizedPipe, case_for
 from icnn_gpu.gas.compression import with_fuel
 from icnn_gpu.laws.choice import has_plain_powers, is_parabolic
-from optimize.buildable import physical_findings
 from optimize.clock import Clock
-from optimize.law_report import law_findings
+from optimize.findings.buildable import physical_findings
+from optimize.findings.laws import law_findings
 from optimize.methods.certified import solve_certified
 from optimize.methods.icnn import solve_icnn
 from optimize.methods.ipopt import solve_multistart
