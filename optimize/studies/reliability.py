@@ -38,7 +38,8 @@ def _with_figures(
     """The narrowed case's bound says nothing about the best reliable plan. The nominal one does."""
     cost, usual = result.objective or 0.0, nominal.objective or 0.0
     figures = asked | {"scenarios": fresh.scenarios, "share": fresh.share, "interval": fresh.interval}
-    figures |= {"extra_cost": cost - usual, "nominal_objective": usual}
+    # Within a wide gap, the reliable plan may be the cheapest known one.
+    figures |= {"extra_cost": max(cost - usual, 0.0), "nominal_objective": usual}
     words = f"The plan passes {fresh.share:.2%} of {fresh.scenarios:,} fresh scenarios"
     words += f" at a spread of {asked['spread']:g}."
     result = replace(
