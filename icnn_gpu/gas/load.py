@@ -149,10 +149,16 @@ def _read_workbook(path: Path, choices: Choices, notes: Notes) -> Case:
     return native.read_tables(path.stem, tables, settings, notes)
 
 
+def _is_a_result(files: Files, nodes: str) -> bool:
+    """--out may have put a table of pressures beside a network's file."""
+    return files[nodes]().startswith((b"id,pressure,price", b"id,pressure\r"))
+
+
 def _read_collection(name: str, files: Files, scenario: Path | None, choices: Choices, notes: Notes) -> Case:
     stems = {file: PurePosixPath(file).stem for file in ending_in(files, *_TABLE_SUFFIXES)}
     networks = ending_in(files, ".net", ".m")
-    if networks and (scenario or "nodes" not in map(spelling, stems.values())):
+    node_tables = [file for file, stem in stems.items() if spelling(stem) == "nodes"]
+    if networks and (scenario or all(_is_a_result(files, file) for file in node_tables)):
         if len(networks) > 1:
             raise InputError(f"{name} holds several networks ({', '.join(networks[:5])}). Give one of them.")
         for file in stems:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -137,6 +138,23 @@ def test_out_never_overwrites_a_case_and_keeps_no_stale_table(run):
     assert float(Path("plan/pipes.csv").read_text().splitlines()[1].split(",")[1]) == pytest.approx(8)
     assert run("optimize", "solve", "case", "--out", "plan", "--cap", 1).code == 3
     assert sorted(path.name for path in Path("plan").iterdir()) == ["plan.json", "plan.xlsx", "report.html"]
+
+
+@pytest.mark.parametrize(
+    ("names", "problem"), [(["small.m"], "expansion"), (["small.net", "small.scn"], "operation")]
+)
+@pytest.mark.parametrize("command", ["solve", "simulate"])
+def test_results_beside_a_network_file_are_not_taken_for_the_case(run, names, problem, command):
+    Path("case").mkdir()
+    for name in names:
+        shutil.copy(ROOT / "tests/files" / name, "case")
+    before = load_case("case")
+    assert run("optimize", "solve", "case", "--problem", problem, "--out", "plan").code == 0
+    flags = ("--problem", problem) if command == "solve" else ("--plan", "plan/plan.json")
+    run("optimize", command, "case", *flags, "--out", "case")
+    after = load_case("case")
+    assert (after.nodes, after.pipes) == (before.nodes, before.pipes)
+    assert "nodes.csv" in " ".join(after.warnings)
 
 
 def test_frontier_files(run):
