@@ -164,7 +164,7 @@ def command_parser(
     )
     _add_spread(solve)
     _add_scheduler(solve, "several nominations")
-    solve.add_argument("--out", metavar="DIR", help="write plan.json, CSV tables and report.html here")
+    solve.add_argument("--out", metavar="DIR", help="write plan.json, plan.xlsx, CSV tables and report.html")
     solve.add_argument("--milp", choices=("mps", "lp"), help="also write the surrogate MILP under --out")
 
     compare = command("compare", "the paper's tables: IPOPT from random starts, MIQP and ICNN")
