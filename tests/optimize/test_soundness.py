@@ -102,7 +102,8 @@ def test_verified_bounds_match_scipy_and_survive_wrong_multipliers():
         )
         optimum, lp = other.fun if other.success else np.inf, LinearProgram(program, Clock(9))
         assert optimum - 1e-6 <= lp.minimize(program.cost).bound <= optimum
-        assert lp._bound(program.cost, np.random.default_rng(0).normal(size=6 + len(lp._floor))) <= optimum
+        wrong = lp._multipliers_in(np.random.default_rng(0).normal(size=6 + len(lp._floor)))
+        assert lp._bound(program.cost, wrong) <= optimum
         verdicts.add(other.success)
     assert verdicts == {True, False}
 
