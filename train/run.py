@@ -13,6 +13,7 @@ from icnn_gpu.console import note
 from icnn_gpu.errors import InputError
 from icnn_gpu.files import require_writable
 from icnn_gpu.gas.case import Case
+from icnn_gpu.gas.catalogue import case_for
 from icnn_gpu.gas.load import load_case
 from icnn_gpu.process import heavy_imports
 from train.metrics import bundle_metrics
@@ -90,7 +91,9 @@ def run_training(options: TrainOptions, group: str | None = None) -> Trained:
         )
         began = time.perf_counter() - preparing
         bundle, writes = fit_with_lightning(job, options, choice, tracker, checkpoint)
-        metrics = bundle_metrics(bundle, case, time.perf_counter() - began)
+        metrics = bundle_metrics(
+            bundle, case and case_for(case, options.problem), time.perf_counter() - began
+        )
         if writes:
             save_bundle(bundle, path)
             checkpoint.path.unlink(missing_ok=True)

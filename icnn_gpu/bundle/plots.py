@@ -25,15 +25,16 @@ def require_picture_name(path: str | Path) -> None:
 def plot_fits(bundle: Bundle, path: str | Path, count: int = 4) -> None:
     """Draw the `count` surrogates with the largest relative error, each above its error.
 
-    Of a bundle that was learned from readings, draw those that are furthest from their nameplates.
+    Of a bundle that was learned from readings, draw the measured pipes furthest from their nameplates.
     """
     from matplotlib.figure import Figure
 
     require_picture_name(path)
     shares = None if bundle.readings is None else off_nameplate(bundle)
-    worst = np.argsort(-(relative_errors(bundle) if shares is None else np.abs(shares)), kind="stable")[
-        :count
-    ]
+    order = np.argsort(-(relative_errors(bundle) if shares is None else np.abs(shares)), kind="stable")
+    if bundle.readings is not None and (is_read := np.isfinite(bundle.readings).any(axis=(1, 2))).any():
+        order = order[is_read[order]]
+    worst = order[:count]
     columns = max(len(worst), 1)
     figure = Figure(figsize=(3.6 * columns, 6.4), layout="constrained")
     axes = figure.subplots(2, columns, sharex="col", squeeze=False)

@@ -16,12 +16,12 @@ import safetensors
 import torch
 import wandb
 
-from icnn_gpu import FitOptions, load_bundle
+from icnn_gpu import FitOptions, Pipe, Size, load_bundle, save_case
 from icnn_gpu.bundle.quality import error_over_limit
 from icnn_gpu.fitting import placement
 from icnn_gpu.fitting.fit import Fit
 from icnn_gpu.fitting.jobs import case_job
-from tests.builders import ROOT
+from tests.builders import ROOT, two_towns
 from train import sweep
 from train.flags import parse_flags
 from train.options import options_from
@@ -332,3 +332,19 @@ def test_a_sweep_over_samples_ranks_on_the_held_out_error(run):
     sized = run("train", "--samples", "samples.csv", "--tolerance", 2.5, "--out", "sized", *QUIET)
     assert "Held-out error" in sized.out
     assert load_bundle("sized").largest_errors[0] <= 2.5
+
+
+@pytest.mark.parametrize("is_learned", [False, True])
+@pytest.mark.parametrize("problem", ["operation", "sizing"])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_case_with_pipes_to_lay_trains_and_its_bundle_serves(run, problem, is_learned):
+    loop = Pipe("loop", "a", "b", length=10.0, sizing="optional")
+    save_case(two_towns([*two_towns().pipes, loop], sizes=(Size("dear", 500.0, 100.0),)), "case")
+    rows = [f"p,{flow},50,{(2500 - flow**2 / 0.03) ** 0.5}" for flow in np.linspace(1, 7.5, 80)]
+    Path("readings.csv").write_text("\n".join(["pipe,flow,p_from,p_to", *rows]))
+    flags = ("--problem", problem, "--out", "b.safetensors", *("--readings", "readings.csv") * is_learned)
+    assert run("train", "--case", "case", *flags, *QUIET).code == 0
+    carried = (1600 * (0.03 if is_learned else 0.04)) ** 0.5
+    for served in dict.fromkeys(("operation", problem)):
+        result = run("optimize", "solve", "case", "--bundle", "b.safetensors", "--problem", served, "--json")
+        assert result.json()["objective"] == pytest.approx(300 - 20 * carried, rel=2e-3)
