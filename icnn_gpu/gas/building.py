@@ -51,4 +51,11 @@ def make_pipe(
         "under a power law and a real gas, its omega depends on the nodes' limits. Use tables and load_case.",
     )
     omega = physics.with_drag(physics.wall_omega(length, diameter, roughness, gas), pipe.drag, diameter, gas)
-    return Pipe(id, source, target, 0.0 if pipe.is_planned else omega, **given)
+    return Pipe(
+        id,
+        source,
+        target,
+        0.0 if pipe.is_planned else omega,
+        made_for=None if pipe.is_planned else gas,
+        **given,
+    )

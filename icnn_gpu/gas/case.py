@@ -8,6 +8,7 @@ from typing import Literal
 from icnn_gpu.errors import InputError
 from icnn_gpu.gas.components import (
     Arc,
+    Component,
     Compressor,
     ControlValve,
     FixedLoss,
@@ -27,6 +28,19 @@ PIPE_TABLES = ("pipes", "resistors")
 LINK_TABLES = ("compressors", "control_valves", "valves", "short_pipes", "fixed_losses")
 ARC_TABLES = PIPE_TABLES + LINK_TABLES
 TABLES = ("nodes", "supplies", "demands", *ARC_TABLES)
+_CLASSES: dict[str, type[Component]] = {
+    "nodes": Node,
+    "supplies": Supply,
+    "demands": FlexibleDemand,
+    "pipes": Pipe,
+    "resistors": Pipe,
+    "compressors": Compressor,
+    "control_valves": ControlValve,
+    "valves": Valve,
+    "short_pipes": ShortPipe,
+    "fixed_losses": FixedLoss,
+    "sizes": Size,
+}
 
 
 @dataclass(frozen=True)
@@ -54,12 +68,21 @@ class Case:
     def __post_init__(self) -> None:
         if not self.nodes:
             raise InputError(f"{self.name}: the case has no nodes. Add at least one.")
-        for table in (*TABLES, "sizes"):
+        for table, kind in _CLASSES.items():
             object.__setattr__(self, table, tuple(getattr(self, table)))  # In code, a list is natural.
             seen = set()
             for part in getattr(self, table):
+                if not isinstance(part, kind):
+                    raise InputError(
+                        f"{self.name}: {table} holds a {type(part).__name__}. Give {kind.__name__}s."
+                    )
                 part.require(part.id not in seen, f"id {part.id} is used twice. Give each row its own id.")
                 seen.add(part.id)
+        for pipe in self.conduits:
+            pipe.require(
+                pipe.made_for in (None, self.gas),
+                "it was made for another gas than the case's. Give make_pipe and Case the same gas.",
+            )
         ends: list[tuple[Arc | Supply | FlexibleDemand, str, str]] = []
         ends += [(part, "node", part.node) for part in self.supplies + self.demands]
         ends += [(arc, "from", arc.source) for arc in self.arcs]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from icnn_gpu.errors import InputError
+from icnn_gpu.gas.physics import Gas
 
 LARGEST_NUMBER = 1e15
 SMALLEST_OMEGA = 1e-24  # Low enough that a diameter typed in m gets as far as the warning about it.
@@ -27,6 +28,8 @@ class Component:
             if isinstance(value, float) and not abs(value) <= LARGEST_NUMBER:
                 open_limit = value == self.__dataclass_fields__[name].default
                 self.require(open_limit, f"{name} is {value:g}. Give a finite number below 1e15.")
+            elif isinstance(value, str) and self.__dataclass_fields__[name].type in (float, float | None):
+                self.require(False, f"{name} is the text {value!r}. Give a number.")
         self.check()
 
     def check(self) -> None:
@@ -154,6 +157,7 @@ class Pipe(Arc):
     drag: float = field(default=0.0, kw_only=True, compare=False)
     sizing: str | None = field(default=None, kw_only=True)
     friction_factor: float | None = field(default=None, kw_only=True, compare=False)  # Of its sizes.
+    made_for: Gas | None = field(default=None, kw_only=True, compare=False, repr=False)  # By `make_pipe`.
 
     @property
     def is_planned(self) -> bool:

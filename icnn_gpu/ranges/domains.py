@@ -14,7 +14,16 @@ TOO_WIDE = 10  # A range that is this many times wider than it need be wastes a 
 _IRRELEVANT = {"origin", "x", "y", "cost", "co2", "expansion_cost", "length", "roughness", "drag"}
 _IRRELEVANT |= {"p_typical", "pressure", "flow", "ratio", "outlet_pressure", "controlled_node", "open"}
 _DRIVE = ("efficiency", "power_max", "fuel")  # These count only where there is fuel.
-_IRRELEVANT |= {"sizing", "friction_factor", "options", "value", "power_cost", "power_co2", *_DRIVE}
+_IRRELEVANT |= {
+    "sizing",
+    "made_for",
+    "friction_factor",
+    "options",
+    "value",
+    "power_cost",
+    "power_co2",
+    *_DRIVE,
+}
 
 
 def input_names(problem: str) -> tuple[str, ...]:
