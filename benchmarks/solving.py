@@ -9,6 +9,7 @@ from benchmarks.common import machine, shared_folder
 from icnn_gpu import load_case
 from icnn_gpu.console import format_table
 from optimize import Result, Settings, solve
+from optimize.solving import OVERRULED
 
 LIMITS = {  # Of each group, in seconds.
     **dict.fromkeys(("operation", "design", "large", "nominations", "expansion", "power", "sizing"), 60),
@@ -61,10 +62,12 @@ def _expansions(shared: Path, *names: str) -> list[Run]:
 
 
 def is_proven(result: Result) -> bool:
-    return result.status in ("optimal", "infeasible")
+    return result.status in ("optimal", "infeasible") and OVERRULED not in result.message
 
 
 def ending(result: Result) -> str:
+    if OVERRULED in result.message:
+        return "wrongly infeasible"
     return (
         result.status if is_proven(result) else "no plan" if result.gap is None else f"{result.gap:.2%} gap"
     )

@@ -33,6 +33,8 @@ from optimize.task import Task
 from optimize.verify import verify_plan
 
 REFUTED = "The solver found no plan possible, but the search for a reason turned up this one."
+OVERRULED = "The solver wrongly called the case infeasible. This result is the certified method's."
+UNCONFIRMED = "The solver calls the case infeasible, which the certified method could not confirm."
 BASELINES = {"miqp": solve_miqp, "global": solve_global, "ipopt": solve_multistart}
 ABOVE_THE_PLAN = -1e-5  # A gap below this shows a bound to be wrong.
 PRICING_GRACE = 1.3  # Seconds past the time limit.
@@ -56,14 +58,24 @@ def solve(
     settings = settings or Settings()
     require_usable(case, bundle, problem, settings)
     result = solve_task(Task(case, problem, cap, tax), bundle, settings, on_progress)
-    notes = [result.message]
+    return replace(result, message=" ".join([result.message, *left_out(case, problem)]))
+
+
+def left_out(case: Case, problem: str) -> list[str]:
+    """What the case holds and the problem does not use."""
+    notes = []
     if problem not in BUILDING_PROBLEMS and any(arc.is_candidate for arc in case_for(case, problem).arcs):
         notes.append("No candidate is built; --problem expansion chooses among them.")
     if problem != "sizing" and (planned := [pipe.id for pipe in case.pipes if pipe.is_planned]):
         notes.append(
             f"The new and optional pipes ({listed(planned)}) are left out; --problem sizing builds them."
         )
-    return replace(result, message=" ".join(notes))
+    if any(supply.pressure for supply in case.supplies) and not any(node.p_min for node in case.nodes):
+        notes.append(
+            "A plan ignores the supplies' `pressure`, and no node has a p_min. Use `simulate` for the "
+            "network as it is run, or `convert` it and fill in the limits."
+        )
+    return notes
 
 
 def require_method(problem: str, settings: Settings) -> None:
@@ -77,17 +89,19 @@ def require_method(problem: str, settings: Settings) -> None:
 
 
 def require_usable(case: Case, bundle: Bundle | None, problem: str, settings: Settings) -> None:
+    if not isinstance(case, Case):
+        raise InputError(f"case is a {type(case).__name__}. Give a Case, such as icnn_gpu.load_case returns.")
     require_method(problem, settings)
     case.require_data_for(problem)
     is_learned = bundle is not None and bundle.law == LEARNED
-    case = case_for(case, problem)
+    planned = case_for(case, problem)
     takes = {"miqp": is_parabolic, "global": has_plain_powers}.get(settings.method)
-    if takes and (is_learned or case.gas.z_formula or not takes(case)):
+    if takes and (is_learned or case.gas.z_formula or not takes(planned)):
         own = (
             "a learned law"
             if is_learned
             else "a z that depends on the pressure"
-            if takes(case)
+            if takes(planned)
             else f"the friction {case.gas.friction}"
         )
         also = " or a plain power law" if settings.method == "global" else ""
@@ -125,9 +139,10 @@ def solve_task(
         if settings.method == "icnn" and bundle is not None:
             return solve_icnn(task, bundle, settings, clock, record)
         baseline = BASELINES[settings.method]
-        return solve_in_scale(
+        outcome = solve_in_scale(
             task, lambda instance: baseline(instance, settings, clock), settings, clock, record
         )
+        return _second_opinion(task, settings, clock) if outcome.bound == math.inf else outcome
 
     with clock.catching_interrupts():
         answer = imbalance(with_fuel(task.case)) or run_method()
@@ -156,6 +171,14 @@ def solve_task(
         density=task.case.density,
         history=tuple(history),
     )
+
+
+def _second_opinion(task: Task, settings: Settings, clock: Clock) -> Outcome:
+    """SCIP's presolve calls some feasible networks infeasible, so a baseline's word for that is no proof."""
+    own = solve_certified(task, replace(settings, solver=None), clock)
+    if own.bound == math.inf:
+        return own
+    return replace(own, remark=OVERRULED if own.incumbent else UNCONFIRMED)
 
 
 def _refusal(reason: Reason) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from icnn_gpu.gas.case import Case
 from optimize.reasons.tasks import least_emissions_task
 from optimize.result import Result, Status
 from optimize.settings import Settings
-from optimize.solving import require_usable, solve_task
+from optimize.solving import left_out, require_usable, solve_task
 from optimize.studies.workers import Failure, Job, run_jobs
 from optimize.task import Task
 
@@ -45,6 +45,7 @@ def frontier(
     require_usable(case, bundle, problem, settings)
     task, report = Task(case, problem), on_point or (lambda _: None)
     uncapped = solve_task(task, bundle, settings)
+    uncapped = replace(uncapped, warnings=(*uncapped.warnings, *left_out(case, problem)))
     report(uncapped)
     highest = uncapped.emissions
     if highest is None or uncapped.interrupted:

@@ -1,7 +1,10 @@
 """Every method against reference values and hand calculations."""
 
 import itertools
+import math
 import re
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -18,10 +21,14 @@ from icnn_gpu.gas.components import (
     Supply,
     Valve,
 )
-from optimize import Settings, frontier, solve
+from optimize import Settings, frontier, solve, solving
 from optimize.clock import Clock
+from optimize.methods import nonlinear
 from optimize.model.instance import Instance
+from optimize.reasons.reason import Reason
+from optimize.search.outcome import Outcome
 from optimize.search.polish import Polisher
+from optimize.solvers.answer import Answer
 from optimize.task import Task
 from tests.builders import planned, two_towns
 from tests.random_networks import random_task
@@ -268,3 +275,33 @@ def test_bundles_that_prove_nothing_are_refused(meshed, meshed_bundle):
         solve(meshed, meshed_bundle(), problem="design")
     with pytest.raises(InputError, match="needs a bundle"):
         solve(meshed, settings=Settings(method="icnn"))
+
+
+@pytest.mark.parametrize("method", ["global", "miqp"])
+def test_a_baselines_word_is_no_proof_of_infeasibility(monkeypatch, method):
+    """The search for a reason runs out of time, as on a large network."""
+    monkeypatch.setattr(nonlinear, "solve_with_products", lambda *_: Answer(math.inf, finished=True))
+    monkeypatch.setattr(solving, "explain", lambda *_: Reason("unknown", "The time ran out."))
+    result = solve(two_towns(), settings=Settings(method=method))
+    assert (result.objective, solving.OVERRULED in result.message) == (pytest.approx(140), True)
+    assert solve(two_towns(), cap=5, settings=Settings(method=method)).status == "infeasible"
+    monkeypatch.setattr(solving, "solve_certified", lambda *_: Outcome(None))
+    assert solve(two_towns(), settings=Settings(method=method)).status == "unknown"
+
+
+def test_scip_survives_many_solves_in_one_process():
+    """In a process of its own, since the fault is a crash."""
+    program = (
+        "from icnn_gpu import load_case; from optimize import Settings, solve; case = load_case('belgium')\n"
+        "print({round(solve(case, settings=Settings(method='global')).objective, 2) for _ in range(70)})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "{89.09}\n"
+
+
+def test_what_a_problem_leaves_out_is_named():
+    loop = Pipe("loop", "a", "b", length=10.0, sizing="optional")
+    points = frontier(two_towns([*two_towns().pipes, loop]), points=2)
+    assert "(loop) are left out" in points[0].warnings[-1]
+    held = replace(two_towns().supplies[0], pressure=2.0)
+    nodes = [replace(node, p_min=0.0) for node in two_towns().nodes]
+    assert "no node has a p_min" in solve(two_towns(nodes=nodes, supplies=(held,))).message
