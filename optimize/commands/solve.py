@@ -58,7 +58,7 @@ def run(arguments: Namespace) -> int:
     try:
         if arguments.out:
             folder.write_plan(Path(arguments.out), task.case, result)
-            note(f"Wrote the plan, plan.xlsx and report.html to {arguments.out}.")
+            note(f"Wrote plan.json, plan.xlsx and report.html to {arguments.out}.")
     finally:
         show(arguments, result.to_dict(), text.plan_summary(task.case, result))
     return EXITS.get(result.status, Exit.SUCCESS)

@@ -11,6 +11,7 @@ ID, NODE, NOTE = Column("id", "id"), Column("node", "node"), Column("note", "not
 # A page has no room for these.
 DETAILS = (
     "stated_diameter",
+    "size_cost",
     "p_min",
     "p_max",
     "ratio_min",
@@ -63,6 +64,7 @@ def listings(parts: Parts) -> list[Listing]:
         Column("diameter", "diameter", "mm", 1),
         Column("stated_diameter", "stated diameter", "mm", 1),
         Column("size", "size"),
+        Column("size_cost", "cost", "k€ a day", 3),
         Column("ratio", "ratio", "", 3),
         *_named("", "ratio_min", "ratio_max", decimals=3),
         *_named("MW", "power", "power_max", decimals=3),
@@ -87,14 +89,19 @@ def _without_vast_limits(row: Row, throughput: float) -> Row:
     return {**row, **{key: None for key in ("min", "max") if abs(row.get(key) or 0) > VAST * throughput > 0}}
 
 
+def _in_scale(table: Listing, throughput: float) -> Listing:
+    table = Listing(table.name, table.columns, [_without_vast_limits(row, throughput) for row in table.rows])
+    if unit_for(throughput)[0] == SMALL_FLOW:
+        return table.converted([c.key for c in table.columns if c.unit == FLOW], SMALL_FLOW, 6)
+    return table
+
+
 def for_a_page(parts: Parts, *leading: Listing) -> list[Listing]:
-    shown, throughput = [], parts.throughput
+    shown = []
     for table in (*leading, *listings(parts)):
         left_out = (*DETAILS, *STATION_LIMITS, "flow_min", "flow_max") if table.name == "arcs" else ()
-        rows = [_without_vast_limits(row, throughput) for row in table.rows]
-        table = Listing(table.name, [c for c in table.columns if c.key not in left_out], rows)
-        if unit_for(throughput)[0] == SMALL_FLOW:
-            table = table.converted([c.key for c in table.columns if c.unit == FLOW], SMALL_FLOW, 6)
+        columns = [column for column in table.columns if column.key not in left_out]
+        table = _in_scale(Listing(table.name, columns, table.rows), parts.throughput)
         if any(c.key == "drop" and c.decimals > FEWEST_DECIMALS for c in table.columns):
             table = table.converted(["drop"], "mbar", 3)
         shown += [table.without_blanks()] if table.rows else []
@@ -102,13 +109,14 @@ def for_a_page(parts: Parts, *leading: Listing) -> list[Listing]:
 
 
 def for_a_workbook(parts: Parts, *leading: Listing) -> list[Listing]:
-    """Each kind of arc has a sheet, with its own limits. Flows stay in the unit of the case's tables."""
+    """Each kind of arc has a sheet, with its own limits."""
     nodes, arcs, supplies, demands = listings(parts)
     columns = [column for column in arcs.columns if column.key != "kind"]
     kinds = [
         Listing(name, columns, [row for row in arcs.rows if row["table"] == name]) for name in ARC_TABLES
     ]
-    return [table.without_blanks() for table in (*leading, nodes, supplies, demands, *kinds) if table.rows]
+    tables = (*leading, nodes, supplies, demands, *kinds)
+    return [_in_scale(table, parts.throughput).without_blanks() for table in tables if table.rows]
 
 
 def bottleneck(parts: Parts) -> Listing:

@@ -36,7 +36,8 @@ def require_plan_folder(folder: Path) -> None:
     for path in (folder / "plan.xlsx", *(folder / f"{table}.csv" for table in TABLES)):
         if path.exists() and not _is_from_a_plan(path):
             raise InputError(
-                f"{path} is not from an earlier plan, and would be overwritten. Choose another --out."
+                f"{path} is not from an earlier plan, or has been edited since, and would be overwritten. "
+                "Move it, or choose another --out."
             )
 
 

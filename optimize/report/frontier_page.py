@@ -33,7 +33,7 @@ def _mix(flows: dict[str, list[float]], labels: Sequence[str]) -> Bars | None:
 
 def _mix_table(flows: dict[str, list[float]], labels: Sequence[str]) -> Listing:
     decimals = decimals_for((flow for own in flows.values() for flow in own), 4)
-    columns = [Column(str(at), label, "kt a day", decimals) for at, label in enumerate(labels)]
+    columns = [Column(str(at), f"at {label} kt", FLOW, decimals) for at, label in enumerate(labels)]
     rows = [{"id": name, **{str(at): flow for at, flow in enumerate(own)}} for name, own in flows.items()]
     return Listing("supplies", [Column("id", "supply"), *columns], rows)
 

@@ -32,7 +32,7 @@ RINGS = {
 LINES = {
     "broken": "breaks a limit",
     "binding": "at a limit",
-    "route": "only way from a highest to a lowest pressure",
+    "route": "on the way from a highest to a lowest pressure",
     "built": "newly built",
     "wider": "widened",
     "narrower": "narrowed",

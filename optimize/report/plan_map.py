@@ -29,7 +29,7 @@ def _passes_pressure(arc: Row) -> bool:
 def _only_ways(parts: Parts) -> set[frozenset[str]]:
     """The pairs of nodes that gas must pass to get from any node at its p_max to one at its p_min.
 
-    A reason holds no flows, so within a loop nothing can be said.
+    A reason holds no flows, so within a loop only an arc that joins the two can be named.
     """
     import networkx as nx
 
@@ -42,7 +42,9 @@ def _only_ways(parts: Parts) -> set[frozenset[str]]:
         while node in previous:
             passed.add(frozenset((previous[node], node)))
             node = previous[node]
-    return passed.intersection(map(frozenset, nx.bridges(graph))) if passed else passed
+    limits = {row["id"]: row.get("binding") for row in parts.nodes}
+    direct = {frozenset(ends) for ends in graph.edges if set(map(limits.get, ends)) == {"p_min", "p_max"}}
+    return passed.intersection(map(frozenset, nx.bridges(graph))) | direct if passed else passed
 
 
 def _bottleneck_map(case: Case, parts: Parts) -> Map:

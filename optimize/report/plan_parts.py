@@ -5,7 +5,7 @@ from typing import Any
 
 from icnn_gpu.gas.case import Case
 from optimize.report.parts import Parts, add_note, binding_limit, parts_of
-from optimize.report.text import has_costs
+from optimize.report.text import has_costs, laid_pipes
 from optimize.result import Result
 
 AT_LIMIT = 1e-6  # Of a limit on a flow or a power.
@@ -24,6 +24,9 @@ def plan_parts(case: Case, result: Result) -> Parts:
             row["note"] = row["binding"] and f"at {row['binding']}"
         for row in parts.arcs + parts.supplies + parts.demands:
             row["note"] = "; ".join(_reached_limits(row)) or None
+    costs = {name: cost for name, *_, cost in laid_pipes(case, result)}
+    for row in parts.arcs[: len(case.pipes)]:
+        row["size_cost"] = costs.get(row["id"])
     if not has_costs(case, result):
         for row in parts.nodes:
             row["price"] = None

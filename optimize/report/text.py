@@ -84,7 +84,7 @@ def operating_figures(tables: Mapping[str, Any]) -> list[Figure]:
     ]
     if compressors := tables["compressors"]:
         working = sum((row["ratio"] or 0) > 1 + IDLE_RISE for row in compressors.values())
-        shown.append(Figure("Compressors on", working, "d", f"of {len(compressors)}"))
+        shown.append(Figure("Compressing", working, "d", f"of {len(compressors)}"))
     return shown
 
 

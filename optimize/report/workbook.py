@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -18,28 +19,34 @@ from optimize.result import Result
 AUTHOR = "icnn-gpu solve"  # Tells a plan's workbook from the user's own.
 NARROWEST, WIDEST, PROSE_WIDTH = 11, 40, 80  # Of a column, in letters.
 LINE_HEIGHT, TALLEST = 15, 409  # pt. A spreadsheet allows no taller row.
+_TIMES = re.compile(rb">([^<]+)</dcterms:(?:created|modified)>")
 # XML has no room for the first two, and a spreadsheet would read _x0041_ as the letter A.
 _UNSAFE = re.compile("[\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def is_plan_workbook(path: Path) -> bool:
+    """And as it was written. A program that saves it again moves the time of its last change."""
     try:
-        with zipfile.ZipFile(path) as book, book.open("docProps/core.xml") as properties:
-            return f">{AUTHOR}<".encode() in properties.read(1 << 16)
+        with zipfile.ZipFile(path) as book, book.open("docProps/core.xml") as file:
+            properties = file.read(1 << 16)
     except (zipfile.BadZipFile, zlib.error, KeyError, RuntimeError, EOFError):
         return False
+    return f">{AUTHOR}<".encode() in properties and len(set(_TIMES.findall(properties))) == 1
 
 
 def plan_workbook(case: Case, result: Result) -> bytes:
     import openpyxl
+    from openpyxl.writer.excel import ExcelWriter
 
     book, parts = openpyxl.Workbook(), plan_parts(case, result)
     book.properties.creator = AUTHOR
+    # The times are kept to the second, and even an edit within this one must differ.
+    book.properties.created = book.properties.modified = book.properties.created - timedelta(seconds=1)
     _fill_summary(book.worksheets[0], case, result)
     for listing in for_a_workbook(parts, *[bottleneck(parts)] if result.reason else []):
         _fill_table(book.create_sheet(listing.name), listing)
     content = io.BytesIO()
-    book.save(content)
+    ExcelWriter(book, zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED)).save()  # `book.save` sets a time.
     return content.getvalue()
 
 

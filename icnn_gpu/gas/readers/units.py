@@ -196,7 +196,7 @@ def _terms(unit: str) -> list[str]:
     text = re.sub("10([³⁶⁹])", r"10^\1", unit.replace("º", "°").replace("″", '"').replace("''", '"'))
     text = unicodedata.normalize("NFKC", text).lower().replace("_", " ").replace("−", "-").strip()
     text = re.sub(r"^[(\[{]?\s*in\s+(?=\w|[€°(\[])|^[/,:;]", "", text).replace("**", "^")
-    text = re.sub(r"\bper\b", "/", text)
+    text = re.sub(r"\bper\b|(?<=\S) an? (?=day\b|hour\b|year\b)", "/", text)
     text = re.sub(r"[ ·*]([a-z]+)\^?-([13])\b", lambda power: f"/{power[1]}{power[2].strip('1')}", text)
     text = re.sub(r"/\s*\((\w+)[ ·*](mm|km|m|in|d|day|a|year)\)", r"/\1/\2", text)
     text = re.sub(r"[\s()\[\]{}]|[,.'’](?=000)|(?<!\d)[.,]|(?<!10)\^", "", text)

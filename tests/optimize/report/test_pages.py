@@ -129,6 +129,13 @@ def test_a_bottleneck_names_its_amount_and_the_pipes_that_gas_cannot_avoid(brows
     assert page.each(".lines path", "e.classList[0]") == ["pipe", "pipe", "pipe", "route"]
 
 
+def test_a_bottleneck_in_a_mesh_names_the_pipe_that_joins_the_two_limits(browser):
+    pipes = [Pipe(f"{a}-{b}", a, b, 0.01) for a, b in (("a", "m"), ("m", "b"), ("a", "b"))]
+    case = two_towns(pipes, nodes=(A, Node("m", 0.0, 1.0, 60.0), B), supplies=(CHEAP,))
+    page = browser.open(written(case) / "report.html")
+    assert page.each(".lines path", "e.classList[0]") == ["pipe", "pipe", "route"]
+
+
 @pytest.mark.parametrize(
     ("reason", "marks"),
     [

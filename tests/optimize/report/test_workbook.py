@@ -2,6 +2,7 @@
 
 import errno
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from openpyxl.writer.excel import ExcelWriter
 
 from icnn_gpu import load_case, save_case
 from icnn_gpu.errors import InputError
@@ -72,6 +74,27 @@ def test_a_pipe_that_is_not_laid_has_no_diameter_and_no_drop():
     assert not any("diameter" in title for title in row)
 
 
+def test_a_laid_pipe_has_its_cost():
+    loop = Pipe("loop", "a", "b", length=10.0, sizing="optional")
+    case = two_towns([*two_towns().pipes, loop], sizes=(Size("cheap", 500.0, 0.25),))
+    rows = records(sheets(written(case, problem="sizing"))["pipes"])
+    assert [row["cost [k€ a day]"] for row in rows] == [None, 2.5]
+
+
+def test_a_small_grid_counts_in_cubic_metres_and_has_no_vast_limits():
+    book = sheets(written(chain(["a", "b"], demand=7.4e-6)))
+    assert records(book["nodes"])[1]["demand [m³ a day]"] == 7.4
+    assert not any("max" in title for title in records(book["supplies"])[0])
+
+
+def test_the_reader_of_cases_knows_the_workbooks_units():
+    for unit, factor in (("million m³ a day", 1), ("m³ a day", 1e-6), ("m³ an hour", 24e-6)):
+        save_case(two_towns(), "case")
+        Path("case/nodes.csv").write_text(f"id,demand [{unit}],p_min,p_max\na,0,30,50\nb,5,30,50\n")
+        assert load_case("case").nodes[1].demand == pytest.approx(5 * factor)
+        shutil.rmtree("case")
+
+
 def test_names_stay_text():
     folder = written(chain([*AWKWARD_NAMES, "a\uffff", "_x0041_"]))
     book, shown = sheets(folder), [*AS_SHOWN, r"a\uffff"]
@@ -109,12 +132,17 @@ def test_only_a_plans_own_workbook_is_overwritten(run):
     assert (ended.code, "plan.xlsx is not from an earlier plan" in ended.err) == (2, True)
     assert Path("plan.xlsx").read_bytes() == own
     assert [run("optimize", "solve", "plan.xlsx", "--out", "out").code for _ in range(2)] == [0, 0]
+    edited = sheets(Path("out"))
+    edited.create_sheet("my notes")
+    edited.save("out/plan.xlsx")
+    assert run("optimize", "solve", "plan.xlsx", "--out", "out").code == 2
+    assert "my notes" in sheets(Path("out"))
     Path("out/plan.xlsx").write_text("notes")
     assert run("optimize", "solve", "plan.xlsx", "--out", "out").code == 2
 
 
 @pytest.mark.parametrize(
-    ("owner", "step"), [(openpyxl.Workbook, "save"), (Path, "open"), (Path, "unlink"), (Path, "replace")]
+    ("owner", "step"), [(ExcelWriter, "save"), (Path, "open"), (Path, "unlink"), (Path, "replace")]
 )
 def test_a_failed_workbook_leaves_the_old_result_whole_or_no_plan(monkeypatch, owner, step):
     def contents():
