@@ -1,1 +1,1 @@
-"""The checks behind `optimize check`. Only this part of the package imports torch."""
+"""The checks behind `icnn-gpu check`. Only this part of the package imports torch."""
