@@ -17,6 +17,7 @@ Key = TypeVar("Key")
 Job = Callable[[], Any]
 ATTEMPTS = 2  # A local process may have died for another job's sake, as when memory runs out.
 CONNECTING_SECONDS = 10
+PARTING_SECONDS = 1  # For a local process to end by itself.
 QUEUED_PER_THREAD = 2  # Of a cluster, so that none waits for the next job.
 
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo is not made for several threads.
@@ -48,9 +49,14 @@ def _new_process() -> Executor:
 
 @contextmanager
 def _local_processes(count: int) -> Iterator[list[Executor]]:
-    others = set(active_children())
+    others, pools = set(active_children()), [_new_process() for _ in range(count)]
     try:
-        yield [_new_process() for _ in range(count)]
+        yield list(pools)
+        # One that is killed leaves Pyomo's lock behind, of which Python warns.
+        for pool in pools:
+            pool.shutdown(wait=False)
+        for process in set(active_children()) - others:
+            process.join(PARTING_SECONDS)
     finally:
         for process in set(active_children()) - others:
             process.kill()

@@ -173,3 +173,9 @@ def test_the_stored_bundle_of_format_1_opens_and_solves(meshed):
     for method in ("certified", "icnn"):
         result = solve(meshed, bundle, cap=100, settings=Settings(method=method))
         assert result.objective == pytest.approx(2044.251, rel=1e-4)
+
+
+def test_workers_end_without_a_warning():
+    save_case(two_towns(), "case")
+    command = [sys.executable, "-m", "optimize", "frontier", "case", "--points", "3", "--workers", "2"]
+    assert "Warning" not in subprocess.run(command, capture_output=True, text=True, check=True).stderr
