@@ -21,9 +21,10 @@ from optimize.task import Task, with_fixed_pipes
 
 SAME_COST = 1e-7  # Of the plan's.
 SAME_PRICE = 1e-6
-# Other modes are tried until the tries add up to this many arcs, so that pricing never outlasts a solve.
+# Other modes are tried until a round's tries add up to this many arcs, so that pricing stays brief.
 MODE_EFFORT = 2000
 RELIEVED = 0.01  # An arc that is left with this share of its flow may as well be shut.
+SHUT = ("closed", "idle")
 Tables = Mapping[str, Table]
 
 
@@ -57,8 +58,17 @@ class _Pricing:
         self.least = np.full(len(task.case.nodes) + 1, np.inf)  # For each node, and then for the cap.
 
     def run(self) -> None:
-        tables, tangent = self._plan.tables, Tangent(self._task, self._plan.tables)
+        tangent = Tangent(self._task, self._plan.tables)
         self._lower_prices(tangent)
+        self._try_modes(tangent, staying=SHUT)
+        # A station that leaves its bypass frees the pressures, which an arc may need to open.
+        modes = {state.get("mode") for state in tangent.states}
+        if "bypass" in modes and not modes.isdisjoint(SHUT):
+            self._try_modes(tangent, staying=(*SHUT, "bypass"))
+
+    def _try_modes(self, tangent: Tangent, staying: tuple[str, ...]) -> None:
+        """Gas may have to pass several idle arcs, so one that has left a `staying` mode keeps its new one."""
+        tables = self._plan.tables
         tried: set[tuple[int, str]] = set()
         for _ in range(MODE_EFFORT // max(len(self._names), 1)):
             change = next(((a, m) for a, m in self._other_modes(tangent) if (a, m.name) not in tried), None)
@@ -69,8 +79,7 @@ class _Pricing:
             if other := self._with_mode(tables, tangent, arc, mode):
                 beside = Tangent(self._task, other)
                 helps = self._lower_prices(beside)
-                # Gas may have to pass several idle arcs, so one that was opened stays open.
-                if helps or _is_shut(tangent.states[arc]):
+                if helps or tangent.states[arc].get("mode") in staying:
                     tables, tangent = other, beside
                     tried = {(arc, mode.name)} if helps else tried
 
@@ -124,7 +133,3 @@ class _Pricing:
 
     def _is_as_cheap(self, other: Plan) -> bool:
         return abs(other.objective - self._plan.objective) <= SAME_COST * self._plan.cost_scale
-
-
-def _is_shut(state: Mapping[str, object]) -> bool:
-    return state.get("mode") in ("closed", "idle")

@@ -30,6 +30,7 @@ IDLE_SLOPE = 1e-5
 PRESSURE_RESOLUTION = 1e-2  # Of the check's tolerance. A small change of pressure moves much gas.
 SIZE_RESOLUTION = 1e-7
 KINK_RESOLUTION = 1e-6  # Of a flow. At a kink of its law, the mean of both slopes serves.
+SPILLOVER = 100  # Times an idle node's tolerance: the noise that may circle through it from a busy one.
 TOUCHING = 10  # A limit binds if its room is at most this.
 
 
@@ -101,7 +102,9 @@ class Tangent:
         return matrix, np.array([(limit.below, limit.above) for limit in limits])
 
     def _flow_accuracy(self, arc: int) -> float:
-        return self._allowed.flow(self._task.case.arcs[arc].source, self._task.case.arcs[arc].target)
+        ends = self._task.case.arcs[arc].source, self._task.case.arcs[arc].target
+        finer, coarser = sorted(map(self._allowed.flow, ends))
+        return min(coarser, SPILLOVER * finer)
 
     def _balances(self) -> list[Limit]:
         forms: list[dict[int, float]] = [{} for _ in self._pressure]

@@ -4,7 +4,12 @@ from dataclasses import replace
 
 import pytest
 
+from icnn_gpu.gas.case import TABLES
 from icnn_gpu.gas.components import Compressor, Node, Pipe, Supply, Valve
+from optimize.clock import Clock
+from optimize.model.instance import Plan
+from optimize.prices.marginal import marginal_prices
+from optimize.task import Task
 from tests.builders import planned, two_towns
 from tests.planted import differences
 from tests.planted.judge import solved
@@ -64,3 +69,40 @@ def test_one_more_unit_may_need_an_idle_arc_in_another_mode(table, link, price):
 
 def test_a_cap_that_just_binds_saves_nothing():
     assert planned(two_towns(), cap=26).carbon_price == 0
+
+
+def test_a_valve_may_open_only_once_a_station_has_left_its_bypass():
+    """The dead end needs more pressure than the bypass passes on."""
+    nodes = (Node("a", 0.0, 40.0, 40.0), Node("b", 1.0, 30.0, 60.0), Node("c", 0.0, 45.0, 46.0))
+    links = {
+        "compressors": (Compressor("k", "a", "b", 1.0, 1.5, can_bypass=True),),
+        "valves": (Valve("v", "b", "c"),),
+    }
+    case = two_towns((), nodes=nodes, supplies=two_towns().supplies[:1], **links)
+    tables = {
+        "nodes": {name: {"pressure": bar} for name, bar in zip("abc", (40.0, 40.0, 45.0), strict=True)},
+        "supplies": {"cheap": {"flow": 1.0}},
+        "compressors": {"k": {"flow": 1.0, "mode": "bypass"}},
+        "valves": {"v": {"flow": 0.0, "mode": "closed"}},
+    }
+    assert prices_of(case, tables, 10.0) == pytest.approx([10, 10, 10])
+
+
+@pytest.mark.parametrize("noise", [0.0, 3e-7, 2e-6])
+def test_noise_that_circles_through_a_one_way_arc_is_no_way_back(noise):
+    """Gas at b is cheaper, but cannot reach a: the bypass leads away from it, and leaves the pipe no drop."""
+    supplies = (Supply("dear", "a", 0.0, 9.0, 38.0), Supply("cheap", "b", 0.0, 99.0, 34.0))
+    station = Compressor("k", "a", "b", 1.1, 1.5, inlet_p_min=60.0, can_bypass=True)
+    tables = {
+        "nodes": {name: {"pressure": 40.0} for name in "ab"},
+        "supplies": {"dear": {"flow": 0.0}, "cheap": {"flow": 10.0}},
+        "pipes": {"p": {"flow": -noise, "diameter": None}},
+        "compressors": {"k": {"flow": noise, "mode": "bypass"}},
+    }
+    case = two_towns(supplies=supplies, compressors=(station,))
+    assert prices_of(case, tables, 340.0) == pytest.approx([38, 34])
+
+
+def prices_of(case, tables, cost):
+    plan = Plan({table: {} for table in TABLES} | tables, cost, cost, cost)
+    return marginal_prices(Task(case), plan, Clock()).nodes
