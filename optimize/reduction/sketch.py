@@ -153,7 +153,7 @@ class Sketch:
         place = {key: junction.id for junction in junctions.values() for key in junction.exchanges}
         tables: dict[str, Any] = {table: [] for table in ARC_TABLES}
         for (table, _), edge in self.edges.items():
-            tables[table].append(_changed(edge.arc, source=edge.source.id, target=edge.target.id))
+            tables[table].append(_moved(edge.arc, source=edge.source.id, target=edge.target.id))
         for table in ("supplies", "demands"):
             tables[table] = [_changed(part, node=place[table, part.id]) for part in getattr(case, table)]
         tables["nodes"] = [
@@ -163,6 +163,13 @@ class Sketch:
         ]
         kept: dict[str, Any] = {table: tuple(parts) for table, parts in tables.items()}
         return replace(case, **kept)
+
+
+def _moved(arc: Any, **ends: Any) -> Any:
+    moved = _changed(arc, **ends)
+    if isinstance(arc, SizedPipe) and moved is not arc:
+        return replace(moved, options=tuple(replace(o, pipe=replace(o.pipe, **ends)) for o in arc.options))
+    return moved
 
 
 def _changed(part: Any, **values: Any) -> Any:

@@ -5,7 +5,17 @@ import math
 import pytest
 
 from icnn_gpu import Case
-from icnn_gpu.gas.components import Compressor, ControlValve, FixedLoss, Node, Pipe, ShortPipe, Supply, Valve
+from icnn_gpu.gas.components import (
+    Compressor,
+    ControlValve,
+    FixedLoss,
+    Node,
+    Pipe,
+    ShortPipe,
+    Size,
+    Supply,
+    Valve,
+)
 from optimize import Settings, solve
 from optimize.clock import ENDLESS
 from optimize.reduction.reduce import Reduction
@@ -102,6 +112,15 @@ def test_a_short_pipe_goes_unless_its_limit_counts(flow_max, nodes, cheap):
     case = with_node(Node("m", 0, 1, 80), [Pipe("p", "m", "b", 0.04)], **links)
     assert len(reduced(case).nodes) == nodes
     assert checked(case).short_pipes["s"]["flow"] == pytest.approx(cheap)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_pipe_to_be_sized_moves_with_its_end(way):
+    """Whichever of b and c goes. The two pipes carry all 10 of the cheap gas, and cost 1 each."""
+    new = [Pipe(end, *("a", end)[::way], length=10.0, sizing="new") for end in "bc"]
+    tables = {"short_pipes": (ShortPipe("s", "b", "c"),), "sizes": (Size("wide", 800.0, 0.1),)}
+    case = with_node(Node("c", 0, 30, 50), new, **tables)
+    assert solve(case, problem="sizing").objective == pytest.approx(102)
 
 
 def test_a_valve_goes_if_the_station_behind_it_can_close():
