@@ -9,7 +9,7 @@ import numpy as np
 from icnn_gpu.gas.compressibility import compressibility_of
 from icnn_gpu.gas.physics import HIGHEST_REAL_PRESSURE, Gas, slope_exponent
 
-STEP = 0.1  # bar. Between the steps, 1/z is taken as straight, which is right to 1e-7.
+STEP = 0.1  # bar. Between the steps, 1/z is taken as straight, which is right to 1e-7, and π to far less.
 NEWTON_STEPS = 2
 USUAL_CEILING = 70.0  # bar, for a case that has no real p_max at all.
 _HUGE = 1e60  # Stands in for ∞, since 0 · ∞ is not a number.
@@ -42,6 +42,9 @@ class RealPotential(Potential):
         z = compressibility_of(gas)
         self.knots = STEP * np.arange(max(round(z.top / STEP), 1) + 1)
         self.inverse_z = np.array([1 / z(pressure) for pressure in self.knots.tolist()])
+        # A chord lies off a curve by a twelfth of its bend on average, which the integral would pile up.
+        if len(bends := np.diff(self.inverse_z, 2)):
+            self.inverse_z -= np.pad(bends, 1, mode="edge") / 12
         self._growth = np.append(np.diff(self.inverse_z) / STEP, 0.0)
         rises = self._rise(np.arange(len(self.knots) - 1), self.knots[1:])
         self.values = np.append(0.0, np.cumsum(rises))

@@ -7,7 +7,7 @@ from icnn_gpu import Bundle, FitOptions, fit_case
 from icnn_gpu.gas.case import ARC_TABLES, TABLES
 from icnn_gpu.gas.components import Pipe
 from optimize import Result, Settings
-from optimize.solving import solve_task
+from optimize.solving import REFUTED, solve_task
 from optimize.task import Task
 from tests.planted import law
 from tests.planted.network import Planted, Tables
@@ -37,6 +37,8 @@ def false_claims(planted: Planted, result: Result, gap: float = Settings.gap) ->
     if result.status == "infeasible":
         return [f"infeasible, though a plan costs {planted.cost}: {result.message}"]
     slack, claims = ACCURACY * sum(map(abs, planted.costs_of(planted.plan))), []
+    if REFUTED in result.message:
+        claims.append("a proof of infeasibility, which only the search for its reason undid")
     if result.bound is not None and result.bound > planted.cost + slack:
         claims.append(f"a bound of {result.bound}, though a plan costs {planted.cost}")
     if result.objective is None:

@@ -6,10 +6,11 @@ import shutil
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 
-from icnn_gpu import InputError, load_case, save_case
+from icnn_gpu import InputError, load_case, make_gas, save_case
 from icnn_gpu.gas.compressibility import compressibility_of
+from icnn_gpu.gas.intervals import ROUNDING
 from icnn_gpu.gas.potential import potential_of
 from icnn_gpu.laws.choice import law_of
 from icnn_gpu.laws.darcy import TURBULENCE
@@ -200,3 +201,12 @@ def test_bad_settings_are_refused(tmp_path, settings, complaint):
 )
 def test_doubtful_settings_are_named(tmp_path, settings, warning):
     assert warning in " ".join(one_pipe(tmp_path, settings).warnings)
+
+
+@pytest.mark.parametrize("z", ["papay", (1, -0.0022)])
+def test_the_potential_is_finer_than_the_rounding_that_proofs_allow_for(z):
+    gas = make_gas(z=z)
+    exact = compressibility_of(gas)
+    for pressure in (1.03, 20.0, 64.44, 99.95):
+        integral = quad(lambda p: 2 * p / exact(p), 0, pressure, epsabs=0, epsrel=1e-13)[0]
+        assert potential_of(gas).at(pressure) == pytest.approx(integral, rel=ROUNDING / 10, abs=0)
