@@ -25,6 +25,7 @@ from optimize.task import Task
 
 NEAR_ZERO = 1e-4  # A cost is near zero below this share of its own terms, or of the cheapest purchase.
 LARGEST_FLOOR = 1e-3  # k€ a day, however dear the cheapest purchase is.
+NOISE = 1e-2  # Of that floor. A plan that spends more buys something, and is judged by its own cost.
 FITTING_COSTS = (TYPICAL_COST / 100, TYPICAL_COST * 1000)  # What the solvers resolve, in model units.
 
 
@@ -145,7 +146,8 @@ class Instance:
         steps = np.append(self.system.choices.at_least, self.system.one)  # These may cancel each other.
         terms = np.append(np.delete(terms, steps), terms[np.unique(steps)].sum())
         objective, turnover = float(terms.sum()), float(np.abs(terms).sum())
-        return Plan(tables, objective, turnover, max(abs(objective), NEAR_ZERO * turnover, self._gap_floor))
+        floor = self._gap_floor if turnover < NOISE * self._gap_floor else NEAR_ZERO * turnover
+        return Plan(tables, objective, turnover, max(abs(objective), floor))
 
     def point_of(self, tables: Mapping[str, Table]) -> np.ndarray:
         """The point of a plan for this network, whichever task it was made for."""

@@ -47,7 +47,7 @@ def test_the_judge_notices_false_claims():
     assert false_claims(replace(planted, is_feasible=False), result)
 
 
-@pytest.mark.parametrize("seed", [*range(20), 557])  # In the last, nothing has to flow.
+@pytest.mark.parametrize("seed", [*range(20), 557, 2310])  # In the last two, nothing or little is bought.
 def test_no_false_claim(seed):
     planted = variants.varied(planted_network(seed), seed)
     result = solved(planted, bundle_for(planted))
