@@ -32,6 +32,7 @@ class ModeTable:
         They are crossed if no mode does.
         """
         scale = float(pressure[:, 0].max())
+        pressure = padded(pressure, 0)  # A mode whose limit is missed only by rounding still fits.
         source = meet(pressure[self._ends[:, 0]], self._source)
         target = meet(pressure[self._ends[:, 1]], self._target)
         from_source = meet(times(source, self._ratio), source - self._drop[:, ::-1])

@@ -3,8 +3,9 @@
 import math
 
 import pytest
+from scipy.optimize import brentq
 
-from icnn_gpu import Case
+from icnn_gpu import Case, make_gas
 from icnn_gpu.gas.components import (
     Compressor,
     ControlValve,
@@ -22,6 +23,7 @@ from optimize.reduction.reduce import Reduction
 from optimize.task import Task
 from optimize.verify import verify_plan
 from tests.builders import two_towns
+from tests.planted import law
 from tests.planted.judge import differences, false_claims, solved, tables_of
 from tests.planted.network import planted_network
 from tests.planted.other_laws import under_another_law
@@ -157,3 +159,25 @@ def test_planted_networks_give_the_same_answers_without_it(seed):
     result, whole = solved(planted), solved(planted, reduction=False)
     assert false_claims(planted, result) + differences(result, whole) == []
     assert result.status == whole.status
+
+
+@pytest.mark.parametrize("reduction", [True, False])
+@pytest.mark.parametrize("z", [0.9, "papay"])
+@pytest.mark.parametrize("end", ["inlet", "outlet"])
+def test_a_station_whose_limit_is_only_just_met_can_still_run(end, z, reduction):
+    """A dead end limits the pressure at one end of a regulator to the very least that this needs there."""
+    gas = make_gas(z=z)
+    for limit in (20 + 0.37 * step for step in range(12)):
+        potential = (
+            law.potential(gas, limit) - 1**2 / 0.01
+        )  # At the dead end, which takes 1 through ω = 0.01.
+        most = brentq(lambda p, wanted=potential: law.potential(gas, p) - wanted, 1, 50, xtol=1e-14)
+        case = Case(
+            "only just",
+            nodes=(Node("inlet", 0, 1, 50), Node("outlet", 5, 1, 50), Node("dead end", 1, 1, most)),
+            pipes=(Pipe("spur", end, "dead end", 0.01),),
+            supplies=(Supply("cheap", "inlet", 0, 9, 10, 0), Supply("dear", "outlet", 0, 9, 30, 0)),
+            control_valves=(ControlValve("r", "inlet", "outlet", can_close=True, **{f"{end}_p_min": limit}),),
+            gas=gas,
+        )
+        assert checked(case, settings=Settings(reduction=reduction)).objective == pytest.approx(60), limit
