@@ -9,7 +9,7 @@ import numpy as np
 from icnn_gpu.gas.compressibility import compressibility_of
 from icnn_gpu.gas.physics import HIGHEST_REAL_PRESSURE, Gas, slope_exponent
 
-STEP = 0.1  # bar. Between the steps, 1/z is taken as straight, which is right to 1e-7, and π to far less.
+STEP = 0.05  # bar. Between the steps, 1/z is taken as straight, which is right to 1e-7, and π to far less.
 NEWTON_STEPS = 2
 USUAL_CEILING = 70.0  # bar, for a case that has no real p_max at all.
 _HUGE = 1e60  # Stands in for ∞, since 0 · ∞ is not a number.

@@ -39,9 +39,10 @@ def with_catalogue(planted, seed: int, most_sized: int = MOST_SIZED, most_sizes:
         new = law.fitted(new, flow, *ends, gas=gas)
         if gas.friction == "power" and gas.z_formula:
             continue  # There, omega also depends on the typical pressure.
-        new = replace(new, length=wall_omega(1.0, chosen, ROUGHNESS, gas) / new.omega)
-        if not 1e-9 < new.length < 1e9:
+        length = wall_omega(1.0, chosen, ROUGHNESS, gas) / new.omega
+        if not 1e-9 < length < 1e9:
             continue
+        new = replace(new, length=length)
         kind = (
             "loop" if pipes[old.id].sizing else draws.choice(["new", "optional", "replace", "kept", "loop"])
         )
