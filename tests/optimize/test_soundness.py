@@ -14,14 +14,14 @@ from icnn_gpu import FitOptions, fit_case, load_case
 from icnn_gpu.gas.case import ARC_TABLES, TABLES
 from icnn_gpu.gas.components import Compressor, Node, Pipe, Supply
 from icnn_gpu.ranges.propagation import flow_ranges
-from optimize import Settings, solve
+from optimize import Settings, solve, solving
 from optimize.clock import Clock
-from optimize.methods import nonlinear
 from optimize.model.instance import Instance
 from optimize.model.parallel import with_parallel_laws
 from optimize.relaxation.region import Marks, Region
 from optimize.relaxation.relaxation import Relaxation
 from optimize.search import branching
+from optimize.search.outcome import Outcome
 from optimize.solvers.answer import Answer
 from optimize.solvers.linear import LinearProgram, Minimum
 from optimize.solvers.milp import solve_milp
@@ -154,9 +154,9 @@ def test_solver_failures_and_limits_are_never_read_as_proofs(monkeypatch, meshed
 
 @pytest.mark.parametrize("cap", [None, 20])
 def test_a_claim_of_infeasibility_that_its_own_reason_refutes_is_withdrawn(monkeypatch, cap):
-    monkeypatch.setattr(nonlinear, "solve_with_products", lambda *_: Answer(np.inf, finished=True))
-    result = planned(two_towns(), cap=cap, method="global")
-    assert (result.status, result.bound) == ("feasible", None)
+    monkeypatch.setattr(solving, "solve_certified", lambda *_, **__: Outcome(None, bound=np.inf))
+    result = planned(two_towns(), cap=cap)
+    assert (result.status, result.bound, solving.REFUTED in result.message) == ("feasible", None, True)
     assert not verify_plan(Task(two_towns(), cap=cap), vars(result)).faults
 
 
