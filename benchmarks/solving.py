@@ -3,13 +3,17 @@
 import argparse
 import resource
 from collections.abc import Iterator
+from math import inf
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.common import machine, shared_folder
 from icnn_gpu import load_case
 from icnn_gpu.console import format_table
 from optimize import Result, Settings, solve
-from optimize.solving import OVERRULED
+from optimize.clock import Clock
+from optimize.methods.baselines import claim_of
+from optimize.task import Task
 
 LIMITS = {  # Of each group, in seconds.
     **dict.fromkeys(("operation", "design", "large", "nominations", "expansion", "power", "sizing"), 60),
@@ -61,16 +65,33 @@ def _expansions(shared: Path, *names: str) -> list[Run]:
     return [(shared / f"data/matgas/{name}.m", "expansion", None) for name in names]
 
 
-def is_proven(result: Result) -> bool:
-    return result.status in ("optimal", "infeasible") and OVERRULED not in result.message
+class Ending(NamedTuple):
+    plan: float | None
+    verdict: str
+    seconds: float  # The limit, unless it has ended with a true proof.
 
 
-def ending(result: Result) -> str:
-    if OVERRULED in result.message:
-        return "wrongly infeasible"
-    return (
-        result.status if is_proven(result) else "no plan" if result.gap is None else f"{result.gap:.2%} gap"
-    )
+def open_ending(plan: float | None, gap: float | None, limit: float) -> Ending:
+    return Ending(plan, "no plan" if plan is None else f"{inf if gap is None else gap:.2%} gap", limit)
+
+
+def ending(result: Result, limit: float) -> Ending:
+    if result.status in ("optimal", "infeasible"):
+        return Ending(result.objective, result.status, result.seconds)
+    return open_ending(result.objective, result.gap, limit)
+
+
+def scip_alone(task: Task, limit: float, known_plan: float | None) -> Ending:
+    """`--method global` without its second opinion, and without prices or a reason."""
+    settings, clock = Settings(method="global", time_limit=limit), Clock(limit)
+    claim = claim_of(task, settings, clock)
+    plan = claim.incumbent.plan.objective if claim.incumbent else None
+    if claim.bound < inf and not claim.is_within(settings.gap):
+        return open_ending(plan, claim.gap, limit)
+    verdict = "infeasible" if claim.bound == inf else "optimal"
+    if known_plan is not None and claim.bound > known_plan + settings.gap * max(abs(known_plan), 1):
+        return Ending(plan, f"wrongly {verdict}", limit)
+    return Ending(plan, verdict, clock.elapsed)
 
 
 def first_plans(result: Result) -> str:
@@ -88,16 +109,13 @@ def run_group(group: str, shared: Path) -> None:
     limit, rows, totals = LIMITS[group], [], [0.0, 0.0]
     for source, problem, cap in runs_of(group, shared):
         case = load_case(source)
-        ours = solve(case, problem=problem, cap=cap, settings=Settings(time_limit=limit))
+        result = solve(case, problem=problem, cap=cap, settings=Settings(time_limit=limit))
         if group == "national":
-            print(f"{Path(source).stem}: {first_plans(ours)}", flush=True)
-        scip = solve(case, problem=problem, cap=cap, settings=Settings(method="global", time_limit=limit))
-        seconds = [result.seconds if is_proven(result) else limit for result in (ours, scip)]
-        totals = [total + more for total, more in zip(totals, seconds, strict=True)]
-        row = [Path(source).stem, problem, cap, ours.objective, ours.bound, ending(ours), f"{seconds[0]:.2f}"]
-        rows.append(
-            [*row, scip.objective, ending(scip), f"{seconds[1]:.2f}", f"{seconds[1] / seconds[0]:.1f}"]
-        )
+            print(f"{Path(source).stem}: {first_plans(result)}", flush=True)
+        ours, scip = ending(result, limit), scip_alone(Task(case, problem, cap), limit, result.objective)
+        totals = [totals[0] + ours.seconds, totals[1] + scip.seconds]
+        row = [Path(source).stem, problem, cap, ours.plan, result.bound, ours.verdict, f"{ours.seconds:.2f}"]
+        rows.append([*row, *scip[:2], f"{scip.seconds:.2f}", f"{scip.seconds / ours.seconds:.1f}"])
     header = ["case", "problem", "cap", "plan", "bound", "end", "s", "SCIP's plan", "end", "s", "speed-up"]
     print(f"\n{group}, limit {limit} s\n{format_table(header, rows)}")
     print(f"Together: {totals[0]:.2f} s against {totals[1]:.2f} s", flush=True)

@@ -16,11 +16,9 @@ from icnn_gpu.laws.choice import has_plain_powers, is_parabolic
 from optimize.clock import Clock
 from optimize.findings.buildable import physical_findings
 from optimize.findings.laws import law_findings
+from optimize.methods.baselines import claim_of, confirmed
 from optimize.methods.certified import solve_certified
 from optimize.methods.icnn import solve_icnn
-from optimize.methods.ipopt import solve_multistart
-from optimize.methods.nonlinear import solve_global, solve_miqp
-from optimize.methods.rescaling import solve_in_scale
 from optimize.prices.marginal import marginal_prices
 from optimize.reasons.balance import imbalance
 from optimize.reasons.reason import Reason, listed
@@ -33,10 +31,6 @@ from optimize.task import Task
 from optimize.verify import verify_plan
 
 REFUTED = "The solver found no plan possible, but the search for a reason turned up this one."
-OVERRULED = "The solver wrongly called the case infeasible. This result is the certified method's."
-UNCONFIRMED = "The solver calls the case infeasible, which the certified method could not confirm."
-BASELINES = {"miqp": solve_miqp, "global": solve_global, "ipopt": solve_multistart}
-ABOVE_THE_PLAN = -1e-5  # A gap below this shows a bound to be wrong.
 PRICING_GRACE = 1.3  # Seconds past the time limit.
 
 
@@ -138,11 +132,7 @@ def solve_task(
             return solve_certified(task, settings, clock, record, start)
         if settings.method == "icnn" and bundle is not None:
             return solve_icnn(task, bundle, settings, clock, record)
-        baseline = BASELINES[settings.method]
-        outcome = solve_in_scale(
-            task, lambda instance: baseline(instance, settings, clock), settings, clock, record
-        )
-        return _second_opinion(task, settings, clock) if outcome.bound == math.inf else outcome
+        return confirmed(claim_of(task, settings, clock, record), task, settings, clock)
 
     with clock.catching_interrupts():
         answer = imbalance(with_fuel(task.case)) or run_method()
@@ -173,14 +163,6 @@ def solve_task(
     )
 
 
-def _second_opinion(task: Task, settings: Settings, clock: Clock) -> Outcome:
-    """SCIP's presolve calls some feasible networks infeasible, so a baseline's word for that is no proof."""
-    own = solve_certified(task, replace(settings, solver=None), clock)
-    if own.bound == math.inf:
-        return own
-    return replace(own, remark=OVERRULED if own.incumbent else UNCONFIRMED)
-
-
 def _refusal(reason: Reason) -> dict[str, Any]:
     return {"status": Status.INFEASIBLE, "message": reason.message, "reason": reason.to_dict()}
 
@@ -192,7 +174,7 @@ def _verdict(outcome: Outcome, settings: Settings, clock: Clock) -> dict[str, An
     status, message = Status.FEASIBLE, f"{stop}The plan is checked, but not proven optimal."
     if outcome.incumbent is None:
         status, message = Status.UNKNOWN, f"{stop}No plan was found, and there is no proof that none exists."
-    elif gap is not None and gap < ABOVE_THE_PLAN:
+    elif gap is not None and outcome.is_refuted:
         gap, bound, message = None, None, f"{message} The solver's bound lay above it, and was discarded."
     elif gap is not None and bound is not None:
         gap, bound = max(gap, 0.0), min(bound, outcome.incumbent.plan.objective)

@@ -8,6 +8,7 @@ from optimize.result import Progress
 from optimize.search.polish import Incumbent
 
 OnProgress = Callable[[Progress], None]
+ABOVE_THE_PLAN = -1e-5  # A smaller gap is more than the solvers' tolerances explain.
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,11 @@ class Outcome:
     def gap(self) -> float:
         plan = self.incumbent.plan if self.incumbent else None
         return (plan.objective - self.bound) / plan.gap_scale if plan else inf
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether the plan shows the bound to be wrong."""
+        return self.gap < ABOVE_THE_PLAN
 
     def is_within(self, gap: float) -> bool:
         return self.gap <= gap

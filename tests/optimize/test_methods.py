@@ -23,7 +23,7 @@ from icnn_gpu.gas.components import (
 )
 from optimize import Settings, frontier, solve, solving
 from optimize.clock import Clock
-from optimize.methods import nonlinear
+from optimize.methods import baselines, nonlinear
 from optimize.model.instance import Instance
 from optimize.reasons.reason import Reason
 from optimize.search.outcome import Outcome
@@ -283,10 +283,29 @@ def test_a_baselines_word_is_no_proof_of_infeasibility(monkeypatch, method):
     monkeypatch.setattr(nonlinear, "solve_with_products", lambda *_: Answer(math.inf, finished=True))
     monkeypatch.setattr(solving, "explain", lambda *_: Reason("unknown", "The time ran out."))
     result = solve(two_towns(), settings=Settings(method=method))
-    assert (result.objective, solving.OVERRULED in result.message) == (pytest.approx(140), True)
+    assert (result.objective, "wrongly called the case infeasible" in result.message) == (
+        pytest.approx(140),
+        True,
+    )
     assert solve(two_towns(), cap=5, settings=Settings(method=method)).status == "infeasible"
-    monkeypatch.setattr(solving, "solve_certified", lambda *_: Outcome(None))
+    monkeypatch.setattr(baselines, "solve_certified", lambda *_, **__: Outcome(None))
     assert solve(two_towns(), settings=Settings(method=method)).status == "unknown"
+
+
+@pytest.mark.parametrize("method", ["global", "miqp"])
+def test_a_baselines_word_is_no_proof_of_optimality(monkeypatch, method):
+    """As if its presolve had cut off the best plans: it solves the case under a cap that nobody set."""
+    honest, settings = baselines.claim_of, Settings(method=method)
+    assert solve(two_towns(), settings=settings).message == "The plan is proven optimal within 0.01%."
+    monkeypatch.setattr(solving, "claim_of", lambda task, *rest: honest(replace(task, cap=15), *rest))
+    result = solve(two_towns(), settings=settings)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(140))
+    assert "wrongly called its plan optimal" in result.message
+    monkeypatch.setattr(baselines, "solve_certified", lambda *_, **__: Outcome(None))
+    result = solve(two_towns(), settings=settings)
+    assert (result.status, result.bound) == ("feasible", None)
+    assert result.objective > 141
+    assert "could not confirm" in result.message
 
 
 def test_scip_survives_many_solves_in_one_process():
