@@ -145,5 +145,5 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8")):
             path = page.parent / target if target else page
             assert path.exists(), (page, target)
-            if anchor and page.stem in ("api", "commands", "training", "tutorial"):
+            if anchor:
                 assert anchor in anchors_of(path), (page, target, anchor)
