@@ -65,7 +65,8 @@ def test_a_gpu_s_kernels_are_checked_and_timed(run, with_a_gpu):
     for row in report["benchmark"]:
         assert set(row) == {"name", "work", "gpu_seconds", "cpu_seconds", "speedup", "verdict", "message"}
         assert row["speedup"] == row["cpu_seconds"] / row["gpu_seconds"]
-    assert "| gpu seconds | cpu seconds | speedup |" in run("icnn-gpu", "doctor").out
+    # The columns' padding follows the digits of the times.
+    assert "| gpu seconds | cpu seconds | speedup |" in " ".join(run("icnn-gpu", "doctor").out.split())
 
 
 def test_a_wrong_kernel_fails_and_is_not_timed(run, with_a_gpu, monkeypatch):
