@@ -86,7 +86,7 @@ def scip_alone(task: Task, limit: float, known_plan: float | None) -> Ending:
     settings, clock = Settings(method="global", time_limit=limit), Clock(limit)
     claim = claim_of(task, settings, clock)
     plan = claim.incumbent.plan.objective if claim.incumbent else None
-    if claim.bound < inf and not claim.is_within(settings.gap):
+    if not claim.is_settled(settings.gap):
         return open_ending(plan, claim.gap, limit)
     verdict = "infeasible" if claim.bound == inf else "optimal"
     if known_plan is not None and claim.bound > known_plan + settings.gap * max(abs(known_plan), 1):

@@ -31,7 +31,7 @@ def confirmed(claim: Outcome, task: Task, settings: Settings, clock: Clock) -> O
     """A bound that would settle the task gives way to the certified method's."""
     if claim.incumbent and not task.has_costs:
         return claim
-    if claim.bound < inf and not claim.is_within(settings.gap):
+    if not claim.is_settled(settings.gap):
         return (
             replace(claim, remark=f"{claim.remark} {OWN_BOUND}".strip()) if isfinite(claim.bound) else claim
         )
@@ -42,5 +42,4 @@ def confirmed(claim: Outcome, task: Task, settings: Settings, clock: Clock) -> O
     if replace(claim, incumbent=best).is_refuted:
         return replace(own, incumbent=best, remark=OVERRULED.format(said))
     outcome = replace(claim, incumbent=best, bound=own.bound)
-    is_settled = own.bound == inf or outcome.is_within(settings.gap)
-    return outcome if is_settled else replace(outcome, remark=UNCONFIRMED.format(said))
+    return outcome if outcome.is_settled(settings.gap) else replace(outcome, remark=UNCONFIRMED.format(said))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import inf
 
 from optimize.clock import Clock, OutOfTime
 from optimize.methods.as_sizing import sizing_task, suits_the_tree, with_sizes, without_sizes
@@ -34,7 +33,7 @@ def solve_certified(
         return solver.solve(task, start)
     small = solver.solve(reduction.task, start and reduction.projected(start))
     outcome = _carried_back(small, task, reduction.restored)
-    if clock.expired or outcome.bound == inf or outcome.is_within(settings.gap):
+    if clock.expired or outcome.is_settled(settings.gap):
         return outcome
     # A limit that was dropped binds after all, or the small network's numbers have defeated the search.
     whole = solver.solve(task, reduction.restored(small.incumbent.plan.tables) if small.incumbent else start)

@@ -32,3 +32,7 @@ class Outcome:
 
     def is_within(self, gap: float) -> bool:
         return self.gap <= gap
+
+    def is_settled(self, gap: float) -> bool:
+        """Whether the bound leaves no plan at all, or none that is better by more than `gap`."""
+        return self.bound == inf or self.is_within(gap)
