@@ -283,10 +283,8 @@ def test_a_baselines_word_is_no_proof_of_infeasibility(monkeypatch, method):
     monkeypatch.setattr(nonlinear, "solve_with_products", lambda *_: Answer(math.inf, finished=True))
     monkeypatch.setattr(solving, "explain", lambda *_: Reason("unknown", "The time ran out."))
     result = solve(two_towns(), settings=Settings(method=method))
-    assert (result.objective, "wrongly called the case infeasible" in result.message) == (
-        pytest.approx(140),
-        True,
-    )
+    assert result.objective == pytest.approx(140)
+    assert baselines.OVERRULED.format("the case infeasible") in result.message
     assert solve(two_towns(), cap=5, settings=Settings(method=method)).status == "infeasible"
     monkeypatch.setattr(baselines, "solve_certified", lambda *_, **__: Outcome(None))
     assert solve(two_towns(), settings=Settings(method=method)).status == "unknown"
@@ -300,7 +298,7 @@ def test_a_baselines_word_is_no_proof_of_optimality(monkeypatch, method):
     monkeypatch.setattr(solving, "claim_of", lambda task, *rest: honest(replace(task, cap=15), *rest))
     result = solve(two_towns(), settings=settings)
     assert (result.status, result.objective) == ("optimal", pytest.approx(140))
-    assert "wrongly called its plan optimal" in result.message
+    assert baselines.OVERRULED.format("its plan optimal") in result.message
     monkeypatch.setattr(baselines, "solve_certified", lambda *_, **__: Outcome(None))
     result = solve(two_towns(), settings=settings)
     assert (result.status, result.bound) == ("feasible", None)

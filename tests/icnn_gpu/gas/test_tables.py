@@ -160,7 +160,9 @@ def test_every_name_leads_to_its_own_column():
             for heading in (column.name, column.heading, *column.synonyms):
                 assert vocabulary.recognise(heading).column == column, heading
         fields = {schema.FIELD_OF_COLUMN.get(column.name, column.name) for column in described.columns}
-        assert described.kind.__dataclass_fields__.keys() - fields - {"made_for"} == {"origin"} | (
+        is_conduit = described in (schema.TABLES["pipes"], schema.TABLES["resistors"])
+        internal = {"origin", "made_for"} if is_conduit else {"origin"}
+        assert described.kind.__dataclass_fields__.keys() - fields == internal | (
             {"roughness", "friction_factor", "sizing"} if described is schema.TABLES["resistors"] else set()
         )
 

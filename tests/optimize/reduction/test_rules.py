@@ -168,9 +168,8 @@ def test_a_station_whose_limit_is_only_just_met_can_still_run(end, z, reduction)
     """A dead end limits the pressure at one end of a regulator to the very least that this needs there."""
     gas = make_gas(z=z)
     for limit in (20 + 0.37 * step for step in range(12)):
-        potential = (
-            law.potential(gas, limit) - 1**2 / 0.01
-        )  # At the dead end, which takes 1 through ω = 0.01.
+        # At the dead end, which takes 1 through ω = 0.01.
+        potential = law.potential(gas, limit) - 1**2 / 0.01
         most = brentq(lambda p, wanted=potential: law.potential(gas, p) - wanted, 1, 50, xtol=1e-14)
         case = Case(
             "only just",
